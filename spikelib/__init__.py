@@ -8,9 +8,10 @@ from importlib.metadata import version
 
 from . import backtest, evaluation
 from .copulas.nested import NestedCopula
-from .covariates.load import naive_load_forecast
+from .covariates.load import adaptive_load_forecast, naive_load_forecast
 from .covariates.load_model import forecast_load, unexpected_load
 from .covariates.seasonal import Seasonality, daily_log_price, fit_seasonality
+from .covariates.spikes import spike_covariates
 from .covariates.trailing import temperature_anomaly, trailing_zscore
 from .data.aemo import load_market, read_market
 from .data.capacity import read_spare_capacity
@@ -31,6 +32,7 @@ from .estimation.problems import (
     StabilityWarning,
 )
 from .estimation.result import Result
+from .forecasting import Forecaster, fit_forecaster, forecast_spikes
 from .models.ach import ACH
 from .models.dcmdc import DCMDC, DCMDCResult
 from .models.hawkes import HawkesPOT, HawkesPOTResult
@@ -45,6 +47,7 @@ from .models.joint import (
     portfolio_quantiles,
 )
 from .models.scar import SCAR, ImportanceSample, SCARResult
+from .models.spline import SplineLogit, SplineLogitResult
 
 __version__ = version("spikelib")
 
@@ -61,6 +64,7 @@ __all__ = [
     "DCCResult",
     "DCMDCResult",
     "EstimationWarning",
+    "Forecaster",
     "HawkesPOT",
     "HawkesPOTResult",
     "ImportanceSample",
@@ -75,13 +79,18 @@ __all__ = [
     "Seasonality",
     "SeparationWarning",
     "SingularHessianWarning",
+    "SplineLogit",
+    "SplineLogitResult",
     "StabilityWarning",
+    "adaptive_load_forecast",
     "backtest",
     "daily_log_price",
     "data_folder",
     "evaluation",
+    "fit_forecaster",
     "fit_seasonality",
     "forecast_load",
+    "forecast_spikes",
     "interconnectors",
     "load_macro",
     "load_market",
@@ -94,6 +103,7 @@ __all__ = [
     "simulate_macro",
     "simulate_market",
     "simulate_temperature",
+    "spike_covariates",
     "temperature_anomaly",
     "trailing_zscore",
     "unexpected_load",

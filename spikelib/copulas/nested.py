@@ -82,9 +82,12 @@ class NestedCopula:
         if (wrong := low > high).any():
             raise ValueError(f"lower has {low[wrong][0]}, which exceeds {high[wrong][0]} in upper")
         with np.errstate(divide="ignore"):
-            near, far = (-np.log(np.atleast_2d(u)).T.copy("C") for u in (high, low))
-        p = np.exp(self._structure.log_rectangles(self._theta, near, far, True)[0])
+            near, far = (-np.log(np.atleast_2d(u)).T for u in (high, low))
+        p = np.exp(self._log_probability(near, far, True))
         return float(p[0]) if low.ndim == 1 else p
+
+    def _log_probability(self, near: np.ndarray, far: np.ndarray, exact: bool) -> np.ndarray:
+        return self._structure.log_rectangles(self._theta, near.copy("C"), far.copy("C"), exact)[0]
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Draw synthetic uniforms with this dependence, a column for each series.

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .trailing import Timed, check_timed
+from .trailing import Timed, check_timed, earlier_days, last_known, rows_per_day
+
+_RIDGE = 1e-6  # of the regressors' mean square; they are all but collinear in the first week
 
 
 def naive_load_forecast(demand: Timed) -> Timed:
@@ -32,3 +34,50 @@ def naive_load_forecast(demand: Timed) -> Timed:
     times = demand.index
     days_back = np.where(times.day_of_week.isin([1, 2, 3, 4]), 1, 7)
     return demand.reindex(times - pd.to_timedelta(days_back, unit="D")).set_axis(times)
+
+
+def adaptive_load_forecast(demand: Timed) -> Timed:
+    """Forecast demand one interval ahead, by a regression that is refitted every day.
+
+    The coming change is regressed on the last two changes, on yesterday's, and on the mean changes
+    around this time over the last seven days and on this weekday over the last four weeks. Unlike
+    :func:`forecast_load` it needs no year of history, and demand may be negative.
+
+    Parameters
+    ----------
+    demand : Series or DataFrame
+        Evenly spaced in time. NaN is a gap. Each column has its own regression.
+
+    Returns
+    -------
+    Series or DataFrame
+        Each forecast uses earlier rows alone. It is NaN if they have no value in the last day.
+
+    Examples
+    --------
+    >>> demand = sl.simulate_market("2012-01", "2012-02").demand["QLD"]
+    >>> error = sl.adaptive_load_forecast(demand) - demand
+    >>> bool(error.abs().mean() < demand.diff().abs().mean())
+    True
+    """
+    check_timed(demand)
+    if isinstance(demand, pd.DataFrame):
+        return demand.apply(adaptive_load_forecast)
+    day = rows_per_day(demand.index, "demand")
+    change = demand.astype(float).diff()
+    daily = earlier_days(change, day, 7)
+    weekly = earlier_days(change, 7 * day, 4).fillna(daily)
+    columns: list[pd.Series] = [change.fillna(daily).shift(lag) for lag in (1, 2, day, day + 1)]
+    columns += [usual.shift(lag) for usual in (daily, weekly) for lag in (0, 1, 2)]
+    values = pd.concat([*columns, change], axis=1).to_numpy()
+
+    # Each day's slopes come from the sums of squares and products of all the days before it.
+    days = np.pad(values, ((0, -len(values) % day), (0, 0))).reshape(-1, day, values.shape[1])
+    seen = np.where(np.isnan(days).any(axis=2, keepdims=True), 0, days)[:-1]
+    sums = np.cumsum(seen.mT @ seen, axis=0)
+    squares, products = sums[:, :-1, :-1], sums[:, :-1, -1:]
+    size = products.shape[1]
+    ridge = np.maximum(_RIDGE * np.trace(squares, axis1=1, axis2=2) / size, 1e-100)
+    slopes = np.linalg.solve(squares + ridge[:, None, None] * np.eye(size), products)
+    expected = np.concatenate([np.zeros(day), (np.nan_to_num(days[1:, :, :-1]) @ slopes).ravel()])
+    return last_known(demand, day) + expected[: len(demand)]

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.clock import Interval, duration, minutes
 from ..estimation.problems import ConvergenceWarning
 from ..estimation.window import rows_between
-from .trailing import Timed, check_timed
+from .trailing import Timed, check_timed, rows_per_day
 
 _DAY, _YEAR = pd.Timedelta("1D"), 365.25
 _LEAST_DAYS = 350  # a year's Fourier terms cannot be extrapolated from much less
@@ -67,7 +67,7 @@ def forecast_load(
     if isinstance(demand, pd.DataFrame):
         return demand.apply(forecast_load, last=last, horizon=horizon)
     name, times = "demand" if demand.name is None else demand.name, demand.index
-    step = _step(times)
+    step = _DAY / rows_per_day(times, "demand")
     ahead = step if horizon is None else duration(horizon, "horizon")
     if ahead % step or ahead > _DAY:
         raise ValueError(
@@ -108,16 +108,6 @@ def unexpected_load(
     True
     """
     return np.log(demand / forecast_load(demand, last, horizon))
-
-
-def _step(times: pd.DatetimeIndex) -> pd.Timedelta:
-    steps = (times[1:] - times[:-1]).unique()
-    if len(steps) != 1 or _DAY % steps[0]:
-        raise ValueError(
-            "demand must be evenly spaced, with a whole number of intervals in a day; "
-            "mark gaps as NaN with .asfreq()"
-        )
-    return steps[0]
 
 
 def _lag(values: np.ndarray, rows: int, fill: float = np.nan) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ..data.clock import Interval, duration
@@ -83,6 +84,33 @@ def check_timed(values: pd.Series | pd.DataFrame) -> None:
         raise TypeError("expected a Series or DataFrame with a DatetimeIndex")
     if not (values.index.is_monotonic_increasing and values.index.is_unique):
         raise ValueError("the index must be in time order, with no time repeated")
+
+
+def rows_per_day(times: pd.DatetimeIndex, name: str) -> int:
+    steps, day = (times[1:] - times[:-1]).unique(), pd.Timedelta("1D")
+    if len(steps) != 1 or day % steps[0]:
+        raise ValueError(
+            f"{name} must be evenly spaced, with a whole number of intervals in a day; "
+            "mark gaps as NaN with .asfreq()"
+        )
+    return day // steps[0]
+
+
+def last_known(values: Timed, day: int) -> Timed:
+    """Return the latest value before each row, or NaN if there is none in the last ``day`` rows."""
+    return values.shift().ffill(limit=day - 1) if day > 1 else values.shift()
+
+
+def earlier_days(values: Timed, period: int, count: int) -> Timed:
+    """Average the values that lie 1 to ``count`` whole periods before each row, skipping gaps."""
+    known, plain = values.notna().to_numpy(), values.fillna(0).to_numpy(float)
+    total, seen = np.zeros(values.shape), np.zeros(values.shape)
+    for lag in range(period, period * count + 1, period):
+        total[lag:] += plain[:-lag]
+        seen[lag:] += known[:-lag]
+    mean = values.astype(float)
+    mean[:] = total / np.where(seen, seen, np.nan)
+    return mean
 
 
 def _past(values: pd.Series | pd.DataFrame, window: Interval) -> Any:

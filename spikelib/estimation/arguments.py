@@ -1,5 +1,6 @@
 """Checks on the arguments that results, bootstraps and simulations have in common."""
 
+import math
 import numbers
 from collections.abc import Iterable
 
@@ -7,6 +8,11 @@ from collections.abc import Iterable
 def check_whole(name: str, value: int, least: int) -> None:
     if not isinstance(value, numbers.Integral) or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+
+
+def check_positive(name: str, value: float) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < value < math.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
 
 
 def check_level(level: float, hint: str = "") -> None:

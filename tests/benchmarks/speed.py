@@ -9,6 +9,7 @@ import warnings
 import pandas as pd
 
 import spikelib as sl
+from spikelib.forecasting.field import FIELD
 from tools.studies.recessions_coverage import two_probits
 from tools.studies.recessions_forecasts import five_models
 
@@ -93,6 +94,16 @@ def scar():
     report("Five models, fitted and simulated for 1,095 days", backtest)
 
 
+def race():
+    market = sl.load_market("2007", "2012")
+
+    def forecast(model):
+        return sl.fit_forecaster(market, 100, "2011", model, first="2008").joint_loss()
+
+    for model in FIELD:
+        report(f"Forecaster {model!r}, with joint forecasts", lambda model=model: forecast(model))
+
+
 def peak_memory():
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
@@ -109,6 +120,8 @@ def main():
     hawkes()
     peak_memory()
     scar()
+    peak_memory()
+    race()
     peak_memory()
 
 

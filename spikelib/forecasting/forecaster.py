@@ -1,0 +1,280 @@
+"""A named model, fitted to a market and ready to forecast it or a later one."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..copulas.nested import NestedCopula
+from ..covariates.spikes import Load, check_arguments
+from ..data.clock import minutes
+from ..data.market import Market
+from ..estimation.window import rows_between
+from ..models.inputs import place
+from .entrant import Entrant
+from .field import FIELD, confined
+from .history import History, check_enough
+
+
+def forecast_spikes(
+    market: Market,
+    threshold: float = 100,
+    last: Hashable | None = None,
+    model: str = "best",
+    load: Load = "forecast",
+    *,
+    first: Hashable | None = None,
+) -> pd.DataFrame:
+    """Fit a model up to a date, and forecast each later interval's chance of a spike.
+
+    Each forecast is one step ahead: it uses the market up to the interval before. To keep the
+    fitted model, or for joint events, use :func:`fit_forecaster`.
+
+    Parameters
+    ----------
+    market : Market
+        One region or many, with or without demand.
+    threshold : float
+        A price at or above this is a spike. Each region needs 20 spikes and 14 days to fit.
+    last : label, optional
+        The last row to fit, as in ``.loc``. By default every row is fitted, and the one forecast
+        is for the interval after the market's end.
+    model : str
+        - "best": :class:`SplineLogit` on :func:`spike_covariates`, with a nested Gumbel copula.
+        - "boosting": scikit-learn's gradient boosting on the same covariates.
+        - "dcmdc": the full :class:`DCMDC` of chapter 3, for up to ten regions.
+        - "hawkes": :class:`HawkesPOT` on the grid, without marks. It does not use load.
+        - "ach": an :class:`ACH` (1, 1) with load, for each region.
+        - "logit": load and the last outcome, for each region.
+        - "persistence": one chance after a spike and another after calm.
+        - "base_rate": each region's share of spikes.
+    load : "forecast", "actual" or None
+        By default load is forecast from past demand. "actual" takes the demand of the interval
+        being forecast, as the papers do, which no one knows in advance. None uses prices alone, as
+        does a market without demand.
+    first : label, optional
+        The first row to fit. Earlier rows serve as history.
+
+    Returns
+    -------
+    DataFrame
+        A column a region. A forecast is NaN if its region has had no price in the last day, or
+        none of the demand that the model uses.
+
+    Examples
+    --------
+    >>> market = sl.simulate_market("2010", "2012", regions=["VIC", "SA"])
+    >>> chance = sl.forecast_spikes(market, threshold=100, last="2011")
+    >>> chance.shape, f"{chance.index[0]:%Y-%m-%d %H:%M}"
+    ((17568, 2), '2012-01-01 00:00')
+    """
+    check_arguments(market, threshold, load)
+    if last is not None:
+        _later_rows(market, rows_between(market.price.index, first, last))
+    forecaster = fit_forecaster(market, threshold, last, model, load, first=first)
+    return forecaster.predict_next() if last is None else forecaster.predict()
+
+
+def fit_forecaster(
+    market: Market,
+    threshold: float = 100,
+    last: Hashable | None = None,
+    model: str = "best",
+    load: Load = "forecast",
+    *,
+    first: Hashable | None = None,
+) -> "Forecaster":
+    """Fit a model as :func:`forecast_spikes` does, and return it as a :class:`Forecaster`.
+
+    Examples
+    --------
+    >>> sl.fit_forecaster(sl.simulate_market("2010", "2010"), model="persistence")
+    <Forecaster: persistence for VIC, NSW, QLD, SA at 100, fitted to 2010-12-31 23:30>
+    """
+    check_arguments(market, threshold, load)
+    if not isinstance(model, str) or model not in FIELD:
+        raise ValueError(f"unknown model {model!r}; choose from {', '.join(FIELD)}")
+    rows = rows_between(market.price.index, first, last)
+    if load and not (FIELD[model].uses_load and _has_demand(market, rows)):
+        load = None
+    history = History(market, threshold, load)
+    check_enough(history, rows)
+    return Forecaster(model, FIELD[model](history, rows), history, rows)
+
+
+class Forecaster:
+    """What :func:`fit_forecaster` returns.
+
+    By default its methods forecast the rows after the fitted ones, and ``first`` and ``last``
+    choose others. Given another ``market``, with the same regions and interval, they forecast that
+    one with the same parameters. Lags and windows then start afresh, so its first day is NaN.
+
+    Attributes
+    ----------
+    model : str
+    threshold : float
+    load : str or None
+        None if the model uses prices alone.
+    results : list
+        The underlying fits: one for all regions, one for each, or none for a mere rate.
+    copula : NestedCopula or None
+        None if the model takes the regions as independent, given the past. Regions are grouped by
+        the correlation of their spikes. For "best" it is fitted on first use, with the hazards held
+        as they are. Joint forecasts are for up to ten regions.
+
+    Examples
+    --------
+    >>> market = sl.simulate_market("2010", "2011", regions=["VIC", "SA"])
+    >>> forecaster = sl.fit_forecaster(market, last="2010")
+    >>> both = forecaster.predict_event({"VIC": 1, "SA": 1})
+    >>> bool(both.mean() > forecaster.predict().prod(axis=1).mean())
+    True
+    >>> later = sl.simulate_market("2013", "2013", regions=["VIC", "SA"])
+    >>> len(forecaster.joint_loss("2013-02", "2013-02", market=later))
+    1344
+    """
+
+    def __init__(self, model: str, entrant: Entrant, history: History, rows: slice) -> None:
+        self.model, self.threshold, self.load = model, history.threshold, history.source
+        self.results = list(entrant.results)
+        self._entrant, self._history, self._fitted = entrant, history, rows
+        self._regions = history.market.regions
+
+    @cached_property
+    def copula(self) -> NestedCopula | None:
+        return self._entrant.copula(self._history, self._fitted) if self._regions[1:] else None
+
+    def predict(
+        self,
+        first: Hashable | None = None,
+        last: Hashable | None = None,
+        *,
+        market: Market | None = None,
+    ) -> pd.DataFrame:
+        """Return each region's chance of a spike, one step ahead."""
+        return self._hazard(*self._window(first, last, market))
+
+    def predict_next(self, market: Market | None = None) -> pd.DataFrame:
+        """Return one row: the chances for the interval after the market's end."""
+        market = self._history.market if market is None else self._matched(market)
+        times = market.price.index
+        times = times.append(times[-1:] + market.interval)
+        longer = Market(market.price.reindex(times), market.demand.reindex(times))
+        return self.predict(times[-1], market=longer)
+
+    def predict_event(
+        self,
+        event: Mapping[Hashable, int],
+        first: Hashable | None = None,
+        last: Hashable | None = None,
+        *,
+        market: Market | None = None,
+    ) -> pd.Series:
+        """Return the chance of a joint event, such as ``{"VIC": 1, "SA": 0}``, to within 1e-13."""
+        if not isinstance(event, Mapping) or not event:
+            example = dict.fromkeys(self._regions[:2], 1)
+            raise TypeError(f"event must be a dict of outcomes such as {example}, not {event!r}")
+        outcomes = np.full(len(self._regions), np.nan)
+        for region, outcome in event.items():
+            if outcome not in (0, 1):
+                raise ValueError(f"event gives {region} the outcome {outcome!r}; use 0 or 1")
+            outcomes[place("event", region, self._regions)] = outcome
+        hazard = self.predict(first, last, market=market)
+        y = pd.DataFrame(np.tile(outcomes, (len(hazard), 1)), hazard.index, hazard.columns)
+        known = hazard[list(event)].notna().all(axis=1)
+        return np.exp(self._log_chance(y, hazard, False)).where(known).rename("probability")
+
+    def joint_loss(
+        self,
+        first: Hashable | None = None,
+        last: Hashable | None = None,
+        *,
+        market: Market | None = None,
+    ) -> pd.Series:
+        """Return minus the log of the chance given to each row's combination of spikes.
+
+        A region without a price or a forecast is left out of its row, and a row with none is NaN.
+        """
+        history, rows = self._window(first, last, market)
+        y = history.y.iloc[rows]
+        loss = -self._log_chance(y, self._hazard(history, rows), True)
+        return loss.where(y.notna().any(axis=1)).rename("joint loss")
+
+    def _log_chance(self, y: pd.DataFrame, hazard: pd.DataFrame, exact: bool) -> pd.Series:
+        """Return the log of each row's chance, with a region left free where either is NaN."""
+        y = y.where(hazard.notna())
+        if self.copula is None:
+            return np.log(y * hazard + (1 - y) * (1 - hazard)).sum(axis=1)
+        outcomes, h = (table[self.copula.names].to_numpy().T for table in (y, hazard))
+        calm = -np.log1p(-h)
+        near, far = np.where(outcomes == 0, calm, 0), np.where(outcomes == 1, calm, np.inf)
+        return pd.Series(self.copula._log_probability(near, far, exact), y.index)
+
+    def _hazard(self, history: History, rows: slice) -> pd.DataFrame:
+        known = history.known.iloc[rows]
+        if not known.any(axis=None):
+            return known * np.nan
+        return confined(self._entrant.hazard(history, rows)).where(known)
+
+    def _window(
+        self, first: Hashable | None, last: Hashable | None, market: Market | None
+    ) -> tuple[History, slice]:
+        if market is not None:
+            history = History(self._matched(market), self.threshold, self.load)
+            for region in history.y.columns[history.y.isna().all()]:
+                raise ValueError(f"market has too little of {region}: its lags take the first day")
+            return history, rows_between(history.y.index, first, last)
+        times = self._history.y.index
+        if first is None:
+            first = times[_later_rows(self._history.market, self._fitted).start]
+        return self._history, rows_between(times, first, last)
+
+    def _matched(self, market: Market) -> Market:
+        check_arguments(market, self.threshold, self.load)
+        interval = self._history.market.interval
+        if market.interval != interval:
+            raise ValueError(
+                f"market has intervals of {minutes(market.interval)}, but the model was fitted to "
+                f"{minutes(interval)}; use market.resample, or fit again"
+            )
+        if missing := [region for region in self._regions if region not in market.regions]:
+            raise ValueError(f"market lacks {missing}, which the model was fitted to")
+        demand = market.demand[self._regions]
+        if self.load and (missing := list(demand.columns[demand.isna().all()])):
+            raise ValueError(
+                f"market has no demand for {missing}; fit with load=None to do without"
+            )
+        return Market(market.price[self._regions], demand)
+
+    def __repr__(self) -> str:
+        end = self._history.y.index[self._fitted][-1]
+        return (
+            f"<Forecaster: {self.model} for {', '.join(map(str, self._regions))} at "
+            f"{self.threshold:g}, fitted to {end:%Y-%m-%d %H:%M}>"
+        )
+
+
+def _later_rows(market: Market, fitted: slice) -> slice:
+    if fitted.stop == len(market.price):
+        raise ValueError(
+            f"the market ends at {market.price.index[-1]}, so no row after the fitted ones is left "
+            "to forecast; choose an earlier last, or forecast the next interval with "
+            "forecast_spikes(last=None) or predict_next()"
+        )
+    return slice(fitted.stop, len(market.price))
+
+
+def _has_demand(market: Market, rows: slice) -> bool:
+    """Say whether every region has demand for most of its fitted prices."""
+    priced = market.price.iloc[rows].notna()
+    both = (priced & market.demand.iloc[rows].notna()).sum()
+    short = both.index[2 * both < priced.sum()]
+    if len(short) and both.any():
+        warnings.warn(
+            f"{short[0]} lacks demand in most of the fitted rows, so the model uses prices alone; "
+            "pass load=None to ask for that",
+            stacklevel=3,
+        )
+    return short.empty
