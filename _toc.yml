@@ -10,6 +10,7 @@ parts:
       - file: book/recessions
       - file: book/hawkes
       - file: book/scar
+      - file: book/race
   - caption: Reference
     chapters:
       - file: data/README

@@ -46,7 +46,8 @@ class SplineLogit:
         The covariates, each a table with a column for every series, as from
         :func:`spike_covariates`. A series that lacks one in some row has no forecast there.
     smoothing : float
-        The penalty :math:`\lambda`. The default was tuned on Australian prices up to 2011.
+        The penalty :math:`\lambda`. The default was tuned for :func:`spike_covariates`, on Australian
+        prices up to 2011. With only a few covariates each curve must do more, so try 1 or 2.
     segments : int
         The pieces of each curve. It has two more ramps than this, or fewer where values are tied.
     after_spike : bool

@@ -102,7 +102,8 @@ class SplineLogitResult:
         DataFrame
             The ``effect``, measured from its mean over the knots, and a pointwise band from
             ``lower`` to ``upper``. The band reads the penalty as a prior and the series as
-            independent, so it is too narrow for series that spike together.
+            independent. So it is too narrow for series that spike together, and misses the truth
+            if the penalty is too heavy.
         """
         if name not in self.knots:
             raise ValueError(f"name is {name!r}, but the covariates are {list(self.knots)}")
