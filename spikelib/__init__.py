@@ -13,11 +13,12 @@ from .covariates.load_model import forecast_load, unexpected_load
 from .covariates.seasonal import Seasonality, daily_log_price, fit_seasonality
 from .covariates.spikes import spike_covariates
 from .covariates.trailing import temperature_anomaly, trailing_zscore
-from .data.aemo import load_market, read_market
+from .data.aemo import load_market
 from .data.capacity import read_spare_capacity
 from .data.folder import MissingDataError, data_folder
 from .data.macro import load_macro
 from .data.market import Market
+from .data.reading.reader import read_market
 from .data.regions import interconnectors, public_holidays
 from .data.synthetic import simulate_market, simulate_temperature
 from .data.synthetic_macro import simulate_macro

@@ -3,18 +3,19 @@
 import csv
 import io
 import warnings
-import zipfile
-import zlib
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 from typing import IO
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from .aemo_cells import numbers, place, refuse, times
-from .aemo_rows import FilePath, check_span, files_in, without_repeats
 from .clock import MARKET_TIME, Interval, duration
+from .reading.cells import Cells, place
+from .reading.grid import check_extent
+from .reading.numbers import read_numbers
+from .reading.sources import Allowance, FilePath, Source, sources, whole_zip
+from .reading.times import read_times
 from .sheet import encoding_of
 
 _FIVE = pd.Timedelta("5min")
@@ -69,15 +70,15 @@ def read_spare_capacity(
     length = duration(interval)
     if length % _FIVE:
         raise ValueError(f"interval={interval!r} is not a whole number of the files' five minutes")
-    files = files_in(paths, (".csv", ".zip"))
-    rows = pd.concat(_rows(name, text) for path in files for name, text in _texts(path))
+    rows = pd.concat(map(_rows, sources(paths, Allowance(), (".csv",))))
     rows = rows[rows["INTERVENTION"] == 0]
     if strangers := sorted(set(rows["link"]) - set(_ENDS)):
         warnings.warn(f"left out {strangers}: the known links are {list(_ENDS)}", stacklevel=2)
-    rows = without_repeats(rows[rows["link"].isin(_ENDS)], "link")
+    rows = _without_repeats(rows[rows["link"].isin(_ENDS)])
     if rows.empty:
         raise ValueError(f"the files have no row with INTERVENTION = 0 for any of {list(_ENDS)}")
-    check_span(rows, _FIVE)
+    ends = [rows.iloc[k] for k in (rows["end"].argmin(), rows["end"].argmax())]
+    check_extent([(int(row["end"].timestamp()), place(*row.name)) for row in ends], 300, 1)
 
     wide = rows.pivot(index="end", columns="link").asfreq(_FIVE)
     wide.index = (wide.index - _FIVE).tz_localize(MARKET_TIME).rename("time")
@@ -92,26 +93,16 @@ def read_spare_capacity(
     return bins.mean().where(bins.count() == length // _FIVE)
 
 
-def _texts(path: Path) -> Iterator[tuple[str, list[tuple[int, list[str]]]]]:
-    """Yield the name and the wanted cells of a file, or of each CSV file in a zip."""
-    if path.suffix.lower() != ".zip":
-        with path.open("rb") as file:
-            yield str(path), _cells(str(path), file)
-        return
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [
-                name
-                for name in archive.namelist()
-                if name.lower().endswith((".csv", ".zip")) and not name.startswith("__MACOSX")
-            ]
-            if not members or any(name.lower().endswith(".zip") for name in members):
-                raise ValueError(f"{path} must hold CSV files; if it holds zips, unpack it first")
-            for member in members:
-                with archive.open(member) as inner:
-                    yield (name := f"{path} ({member})"), _cells(name, inner)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(f"{path} is not a whole, readable zip file: {error}") from None
+def _without_repeats(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop repeated rows, and refuse two that differ for one link and time."""
+    rows = rows.drop_duplicates()
+    if len(clashes := rows[rows.duplicated(["link", "end"], keep=False)]):
+        one, other = (clashes.sort_values(["end", "link"]).iloc[i] for i in (0, 1))
+        raise ValueError(
+            f"{one['link']} has two different rows for {one['end']}: {place(*one.name)} and "
+            f"{place(*other.name)}; remove one"
+        )
+    return rows
 
 
 def _cells(name: str, file: IO[bytes]) -> list[tuple[int, list[str]]]:
@@ -141,7 +132,7 @@ def _cells(name: str, file: IO[bytes]) -> list[tuple[int, list[str]]]:
                     f"{','.join(cells)[:60]!r}"
                 )
     except csv.Error as error:
-        raise ValueError(f"{place((name, reader.line_num))}: {error}") from None
+        raise ValueError(f"{place(name, reader.line_num)}: {error}") from None
     finally:
         text.detach()  # the caller closes the file
     if not found:
@@ -149,12 +140,17 @@ def _cells(name: str, file: IO[bytes]) -> list[tuple[int, list[str]]]:
     return found
 
 
-def _rows(name: str, found: list[tuple[int, list[str]]]) -> pd.DataFrame:
-    lines, cells = zip(*found, strict=True)
-    index = pd.MultiIndex.from_product([[name], lines])
-    link, stamp, *rest = np.array(cells, object).T
-    end = times(stamp, index)
-    refuse(end != end.floor(_FIVE), stamp, index, "is off the five-minute grid")
-    values = {c: numbers(text, index, c) for c, text in zip(_NUMBERS, rest, strict=True)}
-    refuse(~np.isin(values["INTERVENTION"], (0, 1)), rest[0], index, "is not 0 or 1 (INTERVENTION)")
-    return pd.DataFrame({"link": list(map(str.upper, link)), "end": end, **values}, index)
+def _rows(source: Source) -> pd.DataFrame:
+    with whole_zip(source.name), source.open() as file:
+        lines, cells = zip(*_cells(source.name, file), strict=True)
+    link, stamp, *rest = (
+        Cells(pa.array(texts, pa.large_string()), title, source.name, np.array(lines))
+        for texts, title in zip(zip(*cells, strict=True), _COLUMNS, strict=True)
+    )
+    end = read_times(stamp).wall
+    stamp.check(end % 300 != 0, "is off the five-minute grid")
+    values = dict(zip(_NUMBERS, read_numbers(rest, ".", True), strict=True))
+    rest[0].check(~np.isin(values["INTERVENTION"], (0, 1)), "is not 0 or 1 (INTERVENTION)")
+    keys = {"link": list(map(str.upper, link.values.to_pylist())), "end": end.astype("M8[s]")}
+    rows = pd.DataFrame(keys | values, pd.MultiIndex.from_product([[source.name], lines]))
+    return rows.astype({"end": "M8[us]"})

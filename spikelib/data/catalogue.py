@@ -69,6 +69,7 @@ class DataFile:
     check: Callable[[Path], object]
     sha256: str | None = None
     query: str | None = None  # follows the base address in place of the name
+    whole_from: pd.Timestamp | None = None  # before this the publisher is still adding to it
 
     @property
     def url(self) -> str:
@@ -88,7 +89,8 @@ class DataFile:
 
 def _price_file(month: pd.Period, region: str) -> DataFile:
     check = partial(aemo_file.check_whole_month, month=month, region=region)
-    return DataFile("aemo", aemo_file.file_name(month, region), AEMO_URL, check)
+    end = (month + 1).start_time.tz_localize(clock.MARKET_TIME)
+    return DataFile("aemo", aemo_file.file_name(month, region), AEMO_URL, check, whole_from=end)
 
 
 def price_files(first: Label, last: Label, regions: Iterable[str]) -> list[DataFile]:

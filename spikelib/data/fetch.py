@@ -5,12 +5,10 @@ or an interruption never leaves something that looks like data.
 """
 
 import logging
-import lzma
 import shutil
 import tarfile
 import tempfile
 import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,14 +17,18 @@ from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
+import pandas as pd
 import pooch
 import requests
 from tqdm import tqdm
+from urllib3.exceptions import MaxRetryError
 
 from .catalogue import DataFile, recognise
+from .reading.sources import ZIP_DAMAGE, Allowance
 
 _RETRIES = 3
-_TIMEOUT_SECONDS = 30
+_TIMEOUT_SECONDS = (5, 30)  # to connect, and between bytes
+_MOST_FILE_BYTES = 50_000_000  # a hundred times the largest of the book's files
 _FAILURES_IN_A_ROW = 3  # after which a server is taken to be refusing us
 
 
@@ -40,28 +42,46 @@ class Report:
     ignored: list[str] = field(default_factory=list)
 
 
-class _NotPublished(Exception):
-    """A 404. It is of no kind that pooch retries, since asking again will not help."""
+class _Final(Exception):
+    """A failure of no kind that pooch retries, since asking again will not help."""
+
+
+class _Unreachable(_Final):
+    pass
+
+
+class _Limited:
+    """A file that refuses to grow beyond any plausible size."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self.flush = file, file.flush
+
+    def write(self, data: bytes) -> int:
+        if self._file.tell() + len(data) > _MOST_FILE_BYTES:
+            raise _Final(f"it is larger than the limit of {_MOST_FILE_BYTES / 1e6:g} MB")
+        return self._file.write(data)
 
 
 def download(files: Sequence[DataFile], folder: Path) -> Report:
     """Download those of ``files`` that the folder lacks or holds only in part."""
-    report, failures = Report(), Counter[str]()
+    report, failures, answered = Report(), Counter[str](), set[str]()
     pooch.get_logger().setLevel(logging.WARNING)  # its line for each file would break up the bar
     with _staging(folder) as staging:
         for file in tqdm(files, desc="Downloading", unit="file", mininterval=1):
             if file.is_in(folder):
                 report.present.append(file.name)
+            elif file.whole_from and pd.Timestamp.now("UTC") < file.whole_from:
+                report.failed[file.name] = "the month has not ended"
             elif failures[file.base_url] >= _FAILURES_IN_A_ROW:
                 report.failed[file.name] = "not tried, after earlier failures at the same server"
             else:
                 try:
-                    _install(_download_one(file, staging), file, folder)
-                except _NotPublished:
-                    report.failed[file.name] = "not published (404)"
-                except requests.ConnectionError:
+                    _install(_download_one(file, staging, answered), file, folder)
+                except _Unreachable:
                     failures[file.base_url] = _FAILURES_IN_A_ROW
                     report.failed[file.name] = f"no connection to {file.base_url}"
+                except _Final as error:
+                    report.failed[file.name] = str(error)
                 except (requests.RequestException, ValueError) as error:
                     failures[file.base_url] += 1
                     report.failed[file.name] = _reason(error, staging)
@@ -71,18 +91,29 @@ def download(files: Sequence[DataFile], folder: Path) -> Report:
     return report
 
 
-def _download_one(file: DataFile, staging: Path) -> Path:
+def _download_one(file: DataFile, staging: Path, answered: set[str]) -> Path:
+    """Download and check a file. ``answered`` collects the servers that have been reached."""
     # AEMO is reported to refuse Python's default user agent.
     agent = f"Mozilla/5.0 (compatible; spikelib/{version('spikelib')})"
     get = pooch.HTTPDownloader(headers={"User-Agent": agent}, timeout=_TIMEOUT_SECONDS)
 
     def get_and_check(url: str, output: str, source: pooch.Pooch) -> None:
         try:
-            get(url, output, source)
-        except requests.HTTPError as error:
+            with Path(output).open("wb") as copy:
+                get(url, _Limited(copy), source)
+        except requests.RequestException as error:
+            # A connection that was made and then lost has no MaxRetryError behind it.
+            if (
+                error.args
+                and isinstance(error.args[0], MaxRetryError)
+                and file.base_url not in answered
+            ):
+                raise _Unreachable from None
+            answered.add(file.base_url)
             if error.response is not None and error.response.status_code == 404:
-                raise _NotPublished from None
+                raise _Final("not published (404)") from None
             raise
+        answered.add(file.base_url)
         try:
             file.check(Path(output))  # inside the downloader, so that a bad copy is retried
         except ValueError as error:
@@ -118,9 +149,9 @@ def copy_from(source: Path, folder: Path, only: Sequence[DataFile] | None = None
             else:
                 try:
                     with (staging / name).open("wb") as copy:
-                        shutil.copyfileobj(stream, copy)
+                        shutil.copyfileobj(stream, _Limited(copy))
                     file.check(staging / name)
-                except (ValueError, *_DAMAGE) as error:
+                except (ValueError, _Final, *_DAMAGE) as error:
                     report.failed[name] = _reason(error, staging)
                 else:
                     _install(staging / name, file, folder)
@@ -132,11 +163,12 @@ def copy_from(source: Path, folder: Path, only: Sequence[DataFile] | None = None
     return report
 
 
-_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError)
+_DAMAGE = (tarfile.TarError, *ZIP_DAMAGE)
 
 
 def _members(source: Path) -> Iterator[tuple[str, IO[bytes]]]:
     """Yield the bare name and the contents of each ordinary file."""
+    allowance = Allowance()
     try:
         if source.is_dir():
             for path in sorted(p for p in source.rglob("*") if p.is_file()):
@@ -144,15 +176,17 @@ def _members(source: Path) -> Iterator[tuple[str, IO[bytes]]]:
                     yield path.name, stream
         elif zipfile.is_zipfile(source):
             with zipfile.ZipFile(source) as archive:
+                allowance.spend(source, sum(entry.file_size for entry in archive.infolist()))
                 for entry in (e for e in archive.infolist() if not e.is_dir()):
                     with archive.open(entry) as member:
                         yield PureWindowsPath(entry.filename).name, member
         else:
             with tarfile.open(source) as tar:
                 for info in tar:
+                    allowance.spend(source, info.size)
                     if info.isfile() and (contents := tar.extractfile(info)):
                         yield PureWindowsPath(info.name).name, contents
-    except (*_DAMAGE, RuntimeError) as error:  # zipfile raises the last for a password
+    except _DAMAGE as error:
         reason = str(error).splitlines()[0].rstrip(":")
         raise ValueError(
             f"{source} is not a folder or a whole zip or tar file ({reason})"

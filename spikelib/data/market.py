@@ -5,6 +5,7 @@ import numbers
 import numpy as np
 import pandas as pd
 
+from ..estimation.summary import Summary
 from .clock import Interval, duration, minutes
 
 
@@ -81,12 +82,41 @@ class Market:
 
         return Market(average(self.price), average(self.demand))
 
+    def summary(self, threshold: float = 100) -> Summary:
+        """Describe the span, and each region's gaps, prices and spikes: as text, or in Jupyter."""
+        times, price, y = self.price.index, self.price, self.spikes(threshold)
+        facts = {
+            "Span": f"{times[0]:%Y-%m-%d %H:%M} to {times[-1] + self.interval:%Y-%m-%d %H:%M}",
+            "Intervals": f"{len(times):,} of {minutes(self.interval)}",
+            "Time zone": "none" if times.tz is None else str(times.tz),
+            "Threshold": f"{threshold:g}",
+        }
+        rows = {
+            "prices": (price.count(), "{:,}"),
+            "missing": (price.isna().sum(), "{:,}"),
+            "longest gap": (price.apply(_longest_gap), "{:,}"),
+            "demands": (self.demand.count(), "{:,}"),
+            "lowest": (price.min(), "{:,.2f}"),
+            "median": (price.median(), "{:,.2f}"),
+            "highest": (price.max(), "{:,.2f}"),
+            "spikes": (y.sum(), "{:,.0f}"),
+            "share": (y.mean(), "{:.2%}"),
+        }
+        table = pd.DataFrame(
+            {name: v.map(form.format, na_action="ignore") for name, (v, form) in rows.items()}
+        )
+        return Summary("Market", facts, table.fillna("").T, [])
+
     def __repr__(self) -> str:
         times = self.price.index
         return (
             f"<Market: {', '.join(map(str, self.regions))}; {len(times):,} intervals of "
             f"{minutes(self.interval)}, {times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M}>"
         )
+
+
+def _longest_gap(price: pd.Series) -> int:
+    return int(np.diff(np.flatnonzero(np.r_[True, price.notna(), True])).max()) - 1
 
 
 def _table(name: str, table: pd.DataFrame) -> pd.DataFrame:

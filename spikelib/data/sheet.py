@@ -16,6 +16,8 @@ _NAMED_MONTH = ("%b-%Y", "%B-%Y", "%b-%y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "
 
 def encoding_of(start: bytes) -> str:
     """Tell UTF-16 from UTF-8 by a file's first two bytes."""
+    if len(start) > 1 and start[:2].count(0) == 1:  # an ASCII letter, with no byte-order mark
+        return "utf-16-le" if start[0] else "utf-16-be"
     return "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
 
 

@@ -1,11 +1,14 @@
 """What long work shows while it runs."""
 
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Self, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 _PATIENCE = 2.0  # seconds
+
+Item = TypeVar("Item")
 
 
 def counter(title: str, unit: str, show: bool | None) -> tqdm:
@@ -17,6 +20,11 @@ def counter(title: str, unit: str, show: bool | None) -> tqdm:
         delay=0 if show else _PATIENCE,
         mininterval=0.5,
     )
+
+
+def steps(items: Sequence[Item], title: str, unit: str) -> Iterable[Item]:
+    """Go through the items, with a bar if they take long."""
+    return tqdm(items, title, unit=unit, disable=not Progress.by_default, delay=_PATIENCE)
 
 
 class Progress:

@@ -11,7 +11,8 @@ def rows_between(index: pd.Index, first: Hashable | None, last: Hashable | None)
         return slice(0, len(index))
     extent = f"the data, which runs from {index[0]} to {index[-1]}"
     try:
-        start, stop = index.slice_locs(first, last)
+        # One at a time, since pandas refuses a zoned time beside a date in text.
+        start, stop = index.slice_locs(first, None)[0], index.slice_locs(None, last)[1]
     except (TypeError, ValueError, KeyError):
         hint = "; write dates as text, such as '2011'" if index.dtype.kind == "M" else ""
         raise ValueError(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from ..copulas.nested import NestedCopula
 from ..models.dcmdc import DCMDC
 
 
@@ -21,9 +20,8 @@ def nesting(y: pd.DataFrame) -> Any:
     return groups[-1]
 
 
-def gumbel_copula(y: pd.DataFrame, hazard: pd.DataFrame) -> NestedCopula:
+def gumbel_thetas(y: pd.DataFrame, hazard: pd.DataFrame, tree: Any) -> np.ndarray:
     """Fit a nested Gumbel copula, as a DCMDC whose hazards are given."""
-    tree = nesting(y)
     model = DCMDC(
         y.where(hazard.notna()),
         {"given": logit(hazard).fillna(0)},
@@ -33,4 +31,4 @@ def gumbel_copula(y: pd.DataFrame, hazard: pd.DataFrame) -> NestedCopula:
         nesting=tree,
     )
     params = model.fit(fixed={f"{region}.given": 1 for region in y}).params
-    return NestedCopula("gumbel", params.to_numpy()[y.shape[1] :], tree)
+    return params.to_numpy()[y.shape[1] :]

@@ -15,9 +15,11 @@ from ..models.dcmdc import DCMDC
 from ..models.hawkes import HawkesPOT
 from ..models.spline import SplineLogit
 from .boosting import Boosting
-from .dependence import gumbel_copula, nesting
+from .dependence import gumbel_thetas, nesting
 from .entrant import Entrant
 from .history import History
+
+_TIGHTEST = 100.0  # a perfect copula would rule out combinations that may yet occur
 
 
 class BaseRate(Entrant):
@@ -113,6 +115,7 @@ class DynamicCopula(Parametric):
 
     def copula(self, history: History, rows: slice) -> NestedCopula:
         thetas = self.results[0].params.to_numpy()[1 - history.y.shape[1] :]
+        thetas = np.minimum(thetas, _TIGHTEST)
         return NestedCopula("gumbel", thetas, self._tree)
 
 
@@ -128,7 +131,10 @@ class Best(Entrant):
         return self.results[0]._hazard(self._model(history), rows)
 
     def copula(self, history: History, rows: slice) -> NestedCopula:
-        return gumbel_copula(history.y.iloc[rows], confined(self.hazard(history, rows)))
+        y = history.y.iloc[rows]
+        tree = nesting(y)
+        thetas = gumbel_thetas(y, confined(self.hazard(history, rows)), tree)
+        return NestedCopula("gumbel", np.minimum(thetas, _TIGHTEST), tree)
 
 
 def confined(hazard: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..copulas.nested import NestedCopula
-from ..covariates.spikes import Load, check_arguments
+from ..covariates.spikes import Load, check_arguments, forecastable
 from ..data.clock import minutes
 from ..data.market import Market
 from ..estimation.window import rows_between
@@ -42,7 +42,7 @@ def forecast_spikes(
         The last row to fit, as in ``.loc``. By default every row is fitted, and the one forecast
         is for the interval after the market's end.
     model : str
-        - "best": :class:`SplineLogit` on :func:`spike_covariates`, with a nested Gumbel copula.
+        - "best", or "spline": :class:`SplineLogit` on :func:`spike_covariates`, with a copula.
         - "boosting": scikit-learn's gradient boosting on the same covariates.
         - "dcmdc": the full :class:`DCMDC` of chapter 3, for up to ten regions.
         - "hawkes": :class:`HawkesPOT` on the grid, without marks. It does not use load.
@@ -94,6 +94,7 @@ def fit_forecaster(
     <Forecaster: persistence for VIC, NSW, QLD, SA at 100, fitted to 2010-12-31 23:30>
     """
     check_arguments(market, threshold, load)
+    model = "best" if isinstance(model, str) and model == "spline" else model
     if not isinstance(model, str) or model not in FIELD:
         raise ValueError(f"unknown model {model!r}; choose from {', '.join(FIELD)}")
     rows = rows_between(market.price.index, first, last)
@@ -109,7 +110,8 @@ class Forecaster:
 
     By default its methods forecast the rows after the fitted ones, and ``first`` and ``last``
     choose others. Given another ``market``, with the same regions and interval, they forecast that
-    one with the same parameters. Lags and windows then start afresh, so its first day is NaN.
+    one with the same parameters. Lags and windows then start afresh. Its first day is NaN, and its
+    forecasts are rough for some weeks, so give it a month or more before the rows that matter.
 
     Attributes
     ----------
@@ -122,7 +124,7 @@ class Forecaster:
     copula : NestedCopula or None
         None if the model takes the regions as independent, given the past. Regions are grouped by
         the correlation of their spikes. For "best" it is fitted on first use, with the hazards held
-        as they are. Joint forecasts are for up to ten regions.
+        as they are. No θ exceeds 100, and a copula joins at most ten regions.
 
     Examples
     --------
@@ -214,6 +216,12 @@ class Forecaster:
 
     def _hazard(self, history: History, rows: slice) -> pd.DataFrame:
         known = history.known.iloc[rows]
+        if (lost := (forecastable(history.market, None).iloc[rows] & ~known).sum()).any():
+            warnings.warn(
+                f"{lost.max():,} forecast(s) for {lost.idxmax()} are NaN, since it had no demand "
+                "in the day before; to forecast from prices alone, pass load=None",
+                stacklevel=3,
+            )
         if not known.any(axis=None):
             return known * np.nan
         return confined(self._entrant.hazard(history, rows)).where(known)
@@ -246,7 +254,10 @@ class Forecaster:
             raise ValueError(
                 f"market has no demand for {missing}; fit with load=None to do without"
             )
-        return Market(market.price[self._regions], demand)
+        price, zone = market.price[self._regions], self._history.y.index.tz
+        if zone is not None and price.index.tz is not None:  # the hour of the day is a covariate
+            price, demand = price.tz_convert(zone), demand.tz_convert(zone)
+        return Market(price, demand)
 
     def __repr__(self) -> str:
         end = self._history.y.index[self._fitted][-1]
@@ -267,14 +278,15 @@ def _later_rows(market: Market, fitted: slice) -> slice:
 
 
 def _has_demand(market: Market, rows: slice) -> bool:
-    """Say whether every region has demand for most of its fitted prices."""
+    """Say whether every region has demand, which varies, for most of its fitted prices."""
     priced = market.price.iloc[rows].notna()
-    both = (priced & market.demand.iloc[rows].notna()).sum()
-    short = both.index[2 * both < priced.sum()]
+    demand = market.demand.iloc[rows]
+    both = (priced & demand.notna()).sum()
+    short = both.index[(2 * both < priced.sum()) | (demand.max() == demand.min())]
     if len(short) and both.any():
         warnings.warn(
-            f"{short[0]} lacks demand in most of the fitted rows, so the model uses prices alone; "
-            "pass load=None to ask for that",
+            f"{short[0]} lacks demand in most of the fitted rows, or it is constant, so the model "
+            "uses prices alone; pass load=None to ask for that",
             stacklevel=3,
         )
     return short.empty

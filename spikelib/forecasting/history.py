@@ -38,11 +38,19 @@ def check_enough(history: History, rows: slice) -> None:
     days = sizes * (history.market.interval / pd.Timedelta("1D"))
     if days.min() < LEAST_DAYS:
         region = days.idxmin()
+        way = _advice(price, ", and try") if spikes.min() < LEAST_SPIKES else ""
+        if (
+            history.source
+            and forecastable(history.market, None).iloc[rows][region].sum() > sizes[region] + 1
+        ):
+            way += "; some prices lack demand, so load=None would give more"
+        if days.max() >= LEAST_DAYS:
+            way += f"; or leave {region} out"
         raise ValueError(
             f"the history is too short: {region} has {sizes[region]:,} intervals to fit "
             f"({days[region]:.1f} days, after a first day for the lags), with {spikes[region]} "
             f"spikes at the threshold of {threshold:g}. A forecast needs {LEAST_DAYS} days and "
-            f"{LEAST_SPIKES} spikes in each region; fit a longer span{_advice(price, ', and try')}"
+            f"{LEAST_SPIKES} spikes in each region; fit a longer span{way}"
         )
     for counts, what in [(spikes, "spikes at"), (sizes - spikes, "prices below")]:
         if counts.min() < LEAST_SPIKES:

@@ -4,9 +4,10 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from .style import BLACK
+from .style import BLACK, REGION_COLORS
 
 
 def price_axis(ax: Axes, threshold: float | None = None) -> None:
@@ -74,3 +75,23 @@ def forecast_strip(ax: Axes, y: pd.Series, probability: pd.Series, color: str = 
     ax.set(ylim=(0, 1.02), yticks=[0, 0.5, 1])
     ax.grid(False)
     time_axis(ax, edges)
+
+
+def forecast_figure(y: pd.DataFrame, probability: pd.DataFrame) -> Figure:
+    """Draw a :func:`forecast_strip` for each region, over the rows of ``probability``.
+
+    Examples
+    --------
+    >>> market = sl.simulate_market("2010", "2010")
+    >>> chance = sl.forecast_spikes(market, last="2010-10", model="persistence")
+    >>> len(forecast_figure(market.spikes(), chance).axes)
+    4
+    """
+    figure = Figure(figsize=(6.4, 0.7 + 1.15 * probability.shape[1]), layout="constrained")
+    axes = figure.subplots(probability.shape[1], sharex=True, squeeze=False)[:, 0]
+    for ax, (region, chance) in zip(axes, probability.items(), strict=True):
+        color = REGION_COLORS.get(str(region), BLACK)
+        forecast_strip(ax, y[region].reindex(chance.index), chance, color)
+        ax.set_title(str(region), parse_math=False)
+    figure.supylabel("Chance of a spike")
+    return figure

@@ -12,6 +12,8 @@ REGION_COLORS = {
 }
 #: For whatever is not a region: thresholds, benchmarks, simulations.
 BLACK, GREY = "#222222", "#8A8A8A"
+#: For the one model that a figure is about.
+PURPLE = "#7B3294"
 
 
 def use_style() -> None:

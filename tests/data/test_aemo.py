@@ -50,6 +50,8 @@ def test_negative_prices_and_demand_are_kept(read):
         HEADER + "\n" + ROWS + ",,,,\n\n",
         HEADER + "".join(reversed(ROWS.splitlines(keepends=True))),
         HEADER + ROWS + ROWS,
+        (HEADER + ROWS).replace(",", ";"),
+        (HEADER + ROWS).encode("utf-16-le"),
     ],
 )
 def test_files_saved_in_other_ways_read_alike(read, text):
@@ -98,23 +100,27 @@ def test_regions_at_different_intervals_are_not_mixed_either(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "0.csv is not a CSV file"),
+        ("", "0.csv is empty"),
         (HEADER, "0.csv has a header and no rows"),
         ("<html>Access denied</html>", "line 1: expected .* but found '<html>"),
-        ((HEADER + ROWS).replace(",", ";"), "line 1: expected the comma-separated"),
-        (HEADER.replace("PERIODTYPE", "RRP") + ROWS, "once each"),
-        (HEADER + ROWS.replace("1234.5", "1,234.5"), "Expected 5 fields in line 4"),
+        (
+            HEADER.replace("PERIODTYPE", "RRP") + ROWS,
+            "line 1: the price could be in 'RRP' or 'RRP'",
+        ),
+        (
+            HEADER + ROWS.replace("1234.5", "1,234.5"),
+            "line 4: .* has 6 cells, but the header only 5",
+        ),
         (HEADER + "\n" + ROWS.replace("1234.5", "high"), "line 5: 'high' is not a number .RRP"),
         (HEADER + ROWS.replace("1234.5", "inf"), "line 4: 'inf' is not a number"),
         (HEADER + ROWS.replace("2012/01/01", "01/02/2012"), "line 2: '01/02/2012 00:00:00'"),
         (HEADER + ROWS.replace("2012/01/01", "2012/13/01"), "line 2: .* is not a time"),
         (HEADER + ROWS.replace("NSW1", "", 1), "line 2: '' is not a region"),
         (HEADER + ROWS.replace("NSW1", "NSW1\x1b", 1), "line 2: .* is not a region"),
-        ((HEADER + ROWS.replace("NSW1", "Zürich")).encode("cp1252"), "save it as 'CSV UTF-8'"),
-        (HEADER + ROWS[:-8], "line 5: the row is cut off"),
-        (HEADER + ROWS + ROWS.replace("20.5", "21"), "two different rows .*line 2 and .*line 6"),
+        (HEADER + ROWS[:-8], "line 5: .* the row is cut off"),
+        (HEADER + ROWS + ROWS.replace("20.5", "21"), "two different prices .*line 2.*line 6"),
         (HEADER + ROWS.replace("01:30", "01:40"), "line 5: .* off the 30min grid"),
-        (HEADER + aemo_rows("2012-01-01", [1, 2, 3], "1h"), "60min or more apart"),
+        (HEADER + aemo_rows("2012-01-01", [1, 2, 3], "7h"), "line 2: .* too far apart"),
         (HEADER + ROWS.replace("2012/01/01 01:30", "9999/01/01 01:30"), "line 5.; is one"),
     ],
 )

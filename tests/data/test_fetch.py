@@ -9,12 +9,14 @@ import zipfile
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pooch.core
 import pytest
 
 import spikelib as sl
 from spikelib.cli import main
-from spikelib.data import catalogue
+from spikelib.data import catalogue, fetch
+from spikelib.data.reading import sources
 from tests.data.fred_files import fred_files, fred_text
 from tests.files import aemo_month, station, write
 
@@ -30,6 +32,9 @@ class Handler(BaseHTTPRequestHandler):
         self.server.agent = self.headers["User-Agent"]
         replies = self.server.replies[name] or [404]
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
+        if reply in ("stall", "hang up"):
+            threading.Event().wait(0.5 * (reply == "stall"))
+            return
         status, body, headers = reply if isinstance(reply, tuple) else (200, reply, {})
         if isinstance(reply, int):
             status, body = reply, ""
@@ -127,7 +132,10 @@ def test_it_gives_up_on_a_server_that_keeps_refusing(server, capsys):
     server.replies.default_factory = lambda: [403]
     assert main(["fetch", "--first", "2012"]) == 1
     assert len(set(server.requests)) == 3
-    assert "Could not get 45 file(s)" in capsys.readouterr().err
+    assert (
+        "Could not get 45 file(s), NSW 2012-02 to 2012-12, QLD 2012-02 to 2012-12, "
+        "SA 2012-01 to 2012-12, VIC 2012-02 to 2012-12: not tried"
+    ) in capsys.readouterr().err
 
 
 def test_it_gives_up_at_once_with_no_connection(monkeypatch, capsys):
@@ -137,6 +145,60 @@ def test_it_gives_up_at_once_with_no_connection(monkeypatch, capsys):
         assert main(["fetch", "--first", "2012"]) == 1
     error = capsys.readouterr().err
     assert "no connection" in error and "Could not get 47 file(s)" in error
+
+
+def test_a_time_out_and_a_dropped_connection_are_retried(server, folder, monkeypatch):
+    monkeypatch.setattr(fetch, "_TIMEOUT_SECONDS", (5, 0.2))
+    server.replies[NAME] = ["stall", "hang up", TEXT]
+    assert main(JANUARY) == 0
+    assert (folder / "aemo" / NAME).read_text() == TEXT
+
+
+def test_one_file_that_keeps_dropping_does_not_stop_the_rest(server, folder):
+    february, text = aemo_month("2012-02")
+    server.replies.update({NAME: ["hang up"], february: [text]})
+    assert main([*JANUARY, "--last", "2012-02"]) == 1
+    assert contents(folder) == [f"aemo/{february}"]
+
+
+def test_an_interruption_keeps_what_is_whole_and_nothing_else(server, folder, monkeypatch, capsys):
+    february, text = aemo_month("2012-02")
+    server.replies.update({NAME: [TEXT], february: [text]})
+    whole_write = fetch._Limited.write
+
+    def write_then_interrupt(self, data):
+        whole_write(self, data)
+        if february in server.requests:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(fetch._Limited, "write", write_then_interrupt)
+        assert main([*JANUARY, "--last", "2012-02"]) == 130
+    assert contents(folder) == [f"aemo/{NAME}"]
+    assert main([*JANUARY, "--last", "2012-02"]) == 0
+    assert "1 added, 1 already there" in capsys.readouterr().out
+
+
+def test_the_current_month_is_not_asked_for(server, capsys):
+    month = f"{pd.Timestamp.now('+10:00'):%Y-%m}"
+    assert main(["fetch", "--first", month, "--regions", "TAS1"]) == 1
+    assert "has not ended" in capsys.readouterr().err and not server.requests
+
+
+def test_an_oversized_reply_or_member_is_cut_short(server, tmp_path, folder, monkeypatch, capsys):
+    monkeypatch.setattr(fetch, "_MOST_FILE_BYTES", 10_000)
+    server.replies[NAME] = [TEXT]
+    for more in ([], ["--from", pack(tmp_path / "copy.zip", {NAME: TEXT})]):
+        assert main([*JANUARY, *more]) == 1
+        assert "larger than the limit" in capsys.readouterr().err
+    assert contents(folder) == []
+
+
+@pytest.mark.parametrize("kind", ["copy.zip", "copy.tar.xz"])
+def test_an_archive_that_unpacks_too_large_is_refused(tmp_path, monkeypatch, capsys, kind):
+    monkeypatch.setattr(sources, "MOST_BYTES", 10_000)
+    assert main(["fetch", "--from", pack(tmp_path / kind, {"other.csv": TEXT})]) == 1
+    assert "unpacked size" in capsys.readouterr().err
 
 
 def test_the_books_list_and_its_pinned_hashes(server, folder, monkeypatch, capsys):

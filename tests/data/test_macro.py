@@ -112,7 +112,7 @@ def test_dates_as_people_save_them(tmp_path, text):
         (HEAD + "UK,2019-10\n", "does not have the header's 3 cells"),
         (HEAD + "UK,2008,2009\n", "'2008' is not a month"),
         (HEAD + "UK,03/04/2008,2009-01\n", "could be day or month first"),
-        (DATES.encode("utf-16-le"), "save it as 'CSV UTF-8'"),
+        (DATES.encode("utf-32"), "save it as 'CSV UTF-8'"),
     ],
 )
 def test_bad_dates_are_refused(tmp_path, text, message):

@@ -192,6 +192,38 @@ def test_bad_input_is_named(call, message):
         call()
 
 
+def test_first_and_last_may_be_given_singly_and_in_any_form():
+    forecaster, times = fitted("persistence"), MARKET.price.index
+    assert forecaster.predict(last="2010-09").index.equals(MARKET.price.loc["2010-09"].index)
+    assert forecaster.joint_loss(times[T], "2010-11").index[0] == times[T]
+
+
+def test_another_market_is_read_in_the_fitted_zone():
+    moved = sl.Market(MARKET.price.tz_convert("UTC"), MARKET.demand.tz_convert("UTC"))
+    expected = fitted("best").predict()
+    pd.testing.assert_frame_equal(fitted("best").predict("2010-09", market=moved), expected)
+
+
+def test_demand_that_stops_early_is_reported():
+    with pytest.warns(UserWarning, match="1 forecast.* VIC .* load=None"):
+        chance = sl.forecast_spikes(altered(MARKET, T, demand=np.nan), model="spline")
+    assert chance.isna().all(axis=None)
+
+
+def test_no_combination_is_ruled_out():
+    twins = MARKET.price.assign(SA=MARKET.price["VIC"].where(MARKET.price.index.month < 9, 20.0))
+    with warnings.catch_warnings(action="ignore", category=sl.EstimationWarning):
+        forecaster = sl.fit_forecaster(sl.Market(twins.iloc[:T]), last=LAST)
+        assert forecaster.copula.params["theta"] == pytest.approx(100)
+    assert np.isfinite(forecaster.joint_loss()).all()
+
+
+def test_the_dcmdc_starts_well_on_rare_spikes_with_no_load(real):
+    market = real(sl.load_market, "2015", "2018", ["VIC", "SA", "NSW"])
+    (result,) = sl.fit_forecaster(market, 300, None, "dcmdc", None).results
+    assert result.converged and result.loglik > -4000
+
+
 def test_the_books_model_beats_the_papers_by_15_percent_in_2012(real):
     market = real(sl.load_market, "2007", "2012")
     hazard = sl.forecast_spikes(market, 100, "2011", load="actual", first="2008")

@@ -70,12 +70,22 @@ def rough_fit(link: str, y: np.ndarray, design: np.ndarray) -> tuple[np.ndarray,
     scale = np.linalg.norm(design, axis=0)
     design, codes = design / scale, np.array([LINKS.index(link)])
     no_cut = np.ones(1), np.zeros((1, 1)), np.zeros((1, len(y)), np.int8)
-    for _ in range(6):
+    height, coefficients, before = -np.inf, np.zeros(len(scale)), np.zeros(len(scale))
+    taken = 0
+    for _ in range(60):
         (x,), (slope,) = forward(codes, index[None], *no_cut)
         p = np.minimum(np.maximum(-np.expm1(-x), 1e-10), 1 - 1e-10)
+        reached = float(np.log(np.where(y == 1, p, 1 - p)).sum())
+        if taken > 1 and reached < height - 1e-6:  # the step overshot, as one can with rare spikes
+            coefficients = (coefficients + before) / 2
+            index = design @ coefficients
+            continue
+        height, before = reached, coefficients
         weighted = design.T * (slope / p)
         information = weighted * (slope * (1 - p)) @ design
         target = weighted @ (slope * (1 - p) * index + y - p)
         coefficients = np.linalg.lstsq(information, target)[0]
         index = design @ coefficients
-    return coefficients / scale, float(np.log(np.where(y == 1, p, 1 - p)).sum())
+        if (taken := taken + 1) == 6:
+            break
+    return coefficients / scale, height

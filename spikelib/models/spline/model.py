@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, sparse
 
 from ...estimation.arguments import check_positive, check_whole
@@ -44,12 +45,13 @@ class SplineLogit:
         last outcome stays as it was.
     own_exog : mapping
         The covariates, each a table with a column for every series, as from
-        :func:`spike_covariates`. A series that lacks one in some row has no forecast there.
+        :func:`spike_covariates`, or one Series for all. A NaN leaves that forecast out.
     smoothing : float
-        The penalty :math:`\lambda`. The default was tuned for :func:`spike_covariates`, on Australian
-        prices up to 2011. With only a few covariates each curve must do more, so try 1 or 2.
+        The penalty :math:`\lambda`. The default was tuned for :func:`spike_covariates`, on
+        Australian prices up to 2011. With only a few covariates each curve must do more, so try 1.
     segments : int
-        The pieces of each curve. It has two more ramps than this, or fewer where values are tied.
+        The pieces of each curve. It has two more ramps than this, or fewer where knots would lie
+        within a thousandth of their range of each other. So take logs of a very skewed covariate.
     after_spike : bool
         False leaves out the curves :math:`g`, so that a spike only shifts the index.
 
@@ -73,6 +75,16 @@ class SplineLogit:
         check_positive("smoothing", smoothing)
         check_whole("segments", segments, 1)
         self._y = y = inputs.outcome_table(y)
+        if not isinstance(own_exog, Mapping) or not all(
+            isinstance(t, Table) for t in own_exog.values()
+        ):
+            raise TypeError(
+                "own_exog must be a dict of DataFrames or Series, such as {'load': load}"
+            )
+        own_exog = {
+            name: t if isinstance(t, pd.DataFrame) else pd.concat(dict.fromkeys(y, t), axis=1)
+            for name, t in own_exog.items()
+        }
         columns = terms.covariates(y, own_exog, None)[0]
         if not own_exog:
             raise ValueError(

@@ -1,21 +1,20 @@
-"""The ``spikelib`` command."""
+"""``spikelib fetch``: fill the data folder."""
 
 import argparse
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from . import __version__
-from .data import catalogue, fetch
-from .data.folder import data_folder
-from .data.regions import MAINLAND, REGIONS
+import pandas as pd
+
+from ..data import catalogue, fetch
+from ..data.aemo_file import parse_name
+from ..data.folder import data_folder
+from ..data.regions import MAINLAND, REGIONS
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="spikelib", description="Electricity price spikes.")
-    parser.add_argument("--version", action="version", version=f"spikelib {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+def add_to(commands: Any) -> argparse.ArgumentParser:
     command = commands.add_parser(
         "fetch",
         help="fill the data folder",
@@ -38,15 +37,15 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--regions",
         nargs="+",
-        type=str.upper,
+        type=lambda name: name.upper().removesuffix("1"),
         choices=REGIONS,
         metavar="REGION",
         help=f"any of {' '.join(REGIONS)}; by default {' '.join(MAINLAND)}",
     )
-    return parser
+    return command
 
 
-def _fetch(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace) -> int:
     files = None
     if options.first:
         last, regions = options.last or options.first, options.regions or MAINLAND
@@ -66,19 +65,19 @@ def _fetch(options: argparse.Namespace) -> int:
     for name, reason in report.failed.items():
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
-        listed = ", ".join(names if len(names) <= 12 else [names[0], "...", names[-1]])
-        print(f"Could not get {len(names)} file(s), {listed}: {reason}", file=sys.stderr)
+        print(f"Could not get {len(names)} file(s), {_listed(names)}: {reason}", file=sys.stderr)
     return 1 if report.failed else 0
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
-    options = _parser().parse_args(arguments)
-    try:
-        return _fetch(options)
-    except (ValueError, OSError) as error:
-        print(f"spikelib: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("spikelib: interrupted; run it again to carry on", file=sys.stderr)
-        return 130
+def _listed(names: list[str]) -> str:
+    """Name every file. In a long list, AEMO's are given as each region's runs of months."""
+    others, runs = [], defaultdict[str, list[list[pd.Period]]](list)
+    for name in sorted(names):
+        if len(names) <= 12 or not (parsed := parse_name(name)):
+            others.append(name)
+        elif (own := runs[parsed[1]]) and own[-1][1] + 1 == parsed[0]:
+            own[-1][1] = parsed[0]
+        else:
+            own.append([parsed[0], parsed[0]])
+    spans = [f"{r} {a}" + f" to {b}" * (a != b) for r, own in sorted(runs.items()) for a, b in own]
+    return ", ".join(spans + others)

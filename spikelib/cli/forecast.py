@@ -1,0 +1,151 @@
+"""``spikelib forecast``: the next interval's chances, and a score on a held-out tail."""
+
+import argparse
+import importlib.util
+import io
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.aemo import load_market
+from ..data.folder import MissingDataError
+from ..data.market import Market
+from ..data.synthetic import simulate_market
+from ..estimation.progress import steps
+from ..evaluation import log_loss
+from ..forecasting import forecast_spikes
+from ..forecasting.field import FIELD
+from . import files
+
+_BOOK_YEARS = "2008", "2012"
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def add_to(commands: Any) -> argparse.ArgumentParser:
+    command = commands.add_parser(
+        "forecast",
+        help="forecast spikes, and score the forecasts",
+        description="Fit a model to the first four fifths of the prices, and score its one-step "
+        "forecasts of the rest against persistence. Then refit it to all of them, and print each "
+        "region's chance of a spike in the next interval. With no file, use the book's data for "
+        "2008 to 2012 or, failing that, a synthetic market.",
+    )
+    files.add_flags(command, "*")
+    flag = command.add_argument
+    flag(
+        "--model",
+        choices=FIELD,
+        default="best",
+        metavar="NAME",
+        help=f"one of {', '.join(FIELD)} (default: best)",
+    )
+    flag("--last", metavar="DATE", help="hold out all after this, such as 2023 or 2024-06")
+    flag("--no-load", action="store_true", help="use prices alone")
+    flag("--output", type=Path, metavar="CSV", help="write the held-out and next forecasts here")
+    flag(
+        "--plot", type=Path, metavar="IMAGE", help="draw the held-out forecasts: .png, .pdf or .svg"
+    )
+    return command
+
+
+def run(options: argparse.Namespace) -> int:
+    _check_targets(options)
+    market, synthetic = _market(options)
+    times = market.price.index
+    last = options.last or times[len(times) * 4 // 5 - 1]
+    fits = [(last, "persistence"), (last, options.model), (None, options.model)]
+    simple, held_out, coming = (
+        forecast_spikes(
+            market, options.threshold, until, model, None if options.no_load else "forecast"
+        )
+        for until, model in steps(fits, "Fitting", "model")
+    )
+    y = market.spikes(options.threshold)
+
+    notice = "SYNTHETIC DATA. " * synthetic
+    print(f"{notice}Model: {options.model}. A spike is a price of {options.threshold:g} or more.")
+    print(f"\nThe next interval, from {coming.index[0]:%Y-%m-%d %H:%M}:")
+    print(coming.iloc[0].map(_percent).to_frame("chance of a spike").to_string())
+    print(f"\nHeld out, from {held_out.index[0]:%Y-%m-%d %H:%M} (a lower log loss is better):")
+    print(_scores(y.loc[held_out.index], held_out, simple).to_string())
+    if options.output:
+        _write_table(options.output, pd.concat([held_out, coming]), synthetic)
+    if options.plot:
+        _write_plot(options.plot, y, held_out, synthetic)
+    return 0
+
+
+def _market(options: argparse.Namespace) -> tuple[Market, bool]:
+    """Return the market, and whether it is synthetic."""
+    if options.files:
+        market, pieces = files.read(options)
+        for target in filter(None, (options.output, options.plot)):
+            if target.exists() and any(
+                Path(p.file).is_file() and target.samefile(p.file) for p in pieces
+            ):
+                raise ValueError(f"{target} is one of the files to read; write to another")
+        return market, False
+    try:
+        market, synthetic = load_market(*_BOOK_YEARS), False
+        notice = "the book's data for {} to {}".format(*_BOOK_YEARS)
+    except MissingDataError:
+        market, synthetic = simulate_market(*_BOOK_YEARS), True
+        notice = "a SYNTHETIC market; `spikelib fetch` gets the book's real data"
+    print(f"No file was given, so this uses {notice}.", file=sys.stderr)
+    return market if options.interval is None else market.resample(options.interval), synthetic
+
+
+def _check_targets(options: argparse.Namespace) -> None:
+    """Fail before the work, and not after it."""
+    for target in filter(None, (options.output, options.plot)):
+        if target.is_dir() or not target.absolute().parent.is_dir():
+            raise ValueError(f"cannot write {target}: it must be a file in a folder that exists")
+        if target.exists() and any(f.is_file() and target.samefile(f) for f in options.files):
+            raise ValueError(f"{target} is one of the files to read; write to another")
+    if options.plot and options.plot.suffix.lower() not in _PICTURES:
+        raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, not be {options.plot}")
+    if options.plot and not importlib.util.find_spec("matplotlib"):
+        raise ValueError("--plot needs matplotlib; run `python -m pip install matplotlib`")
+
+
+def _percent(chance: float) -> str:
+    if np.isnan(chance):
+        return "no recent data"
+    return f"{chance:.2%}" if chance >= 5e-5 else "under 0.01%"
+
+
+def _scores(y: pd.DataFrame, ours: pd.DataFrame, simple: pd.DataFrame) -> pd.DataFrame:
+    rows = {}
+    for region, outcome in y.where(ours.notna() & simple.notna()).items():
+        rows[region] = [f"{outcome.count():,}", f"{outcome.sum():,.0f}", "", "", ""]
+        if outcome.count():
+            mine, theirs = (log_loss(outcome, chance[region]).mean() for chance in (ours, simple))
+            rows[region][2:] = f"{mine:.4f}", f"{theirs:.4f}", f"{mine / theirs - 1:+.0%}"
+    return pd.DataFrame(rows, ["intervals", "spikes", "log loss", "persistence", "change"]).T
+
+
+def _write_table(path: Path, chances: pd.DataFrame, synthetic: bool) -> None:
+    # A spreadsheet would run a name such as =1+1. The apostrophe keeps it as text.
+    names = ["'" * (name[0] in "=+-@") + name for name in map(str, chances.columns)]
+    table = chances.set_axis(names, axis=1).rename_axis("start" + " (synthetic data)" * synthetic)
+    text = table.to_csv(float_format="%.6g", lineterminator="\n")
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _write_plot(path: Path, y: pd.DataFrame, chances: pd.DataFrame, synthetic: bool) -> None:
+    import matplotlib as mpl
+
+    from .. import plots
+
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        plots.use_style()
+        figure, picture = plots.forecast_figure(y, chances), io.BytesIO()
+        figure.suptitle(
+            "SYNTHETIC DATA. " * synthetic + "Held-out forecasts, with spikes in grey",
+            size="medium",
+        )
+        figure.savefig(picture, format=path.suffix[1:].lower())
+    path.write_bytes(picture.getvalue())

@@ -1,0 +1,197 @@
+"""Dates and times as they are written. Each distinct date and time of day is read once."""
+
+import datetime
+import re
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from dateutil import parser
+
+from .cells import TYPED, Cells, all_match, each_distinct
+from .numbers import readings
+
+DAY = 86_400  # all times here are whole seconds
+_NAN = float("nan")
+_SPLIT = r"^(?P<date>.*?)[\sT,]*(?P<clock>\d\d?:\d\d.*)?$"
+_CLOCK = re.compile(
+    r"(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)? ?"
+    r"(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?"
+    r"( [-–] .*\d:\d\d.*)?",  # the end of a range
+    re.IGNORECASE,
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
+_NAMED = re.compile(r"(?=.*[a-z]{3})(?!\d\d:)[a-z,. ]*\d{1,4}[-/a-z,. ]+\d{1,4}", re.IGNORECASE)
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+class Stamps(NamedTuple):
+    """Seconds on the file's clock, and that clock's lead on UTC if the cells state it."""
+
+    wall: np.ndarray
+    offset: np.ndarray | None = None
+    zone: datetime.tzinfo | None = None
+    marks: str | None = None  # "start" or "end", if the cells show which
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.lstrip(TYPED + "'").split())
+
+
+@lru_cache(maxsize=65_536)
+def _days(text: str) -> tuple[float, float]:
+    """Return the days since 1970, read with the day first and with the month first."""
+
+    def count(year: str, month: str, day: str) -> float:
+        try:
+            whole = int(year) + (0 if len(year) > 2 else 1900 if int(year) > 68 else 2000)
+            return (datetime.date(whole, int(month), int(day)) - _EPOCH).days
+        except ValueError:
+            return _NAN
+
+    text = _plain(text)
+    if (found := _YEAR_FIRST.fullmatch(text)) and (found[2] or len(text) == 8):
+        return (count(found[1], found[3], found[4]),) * 2
+    if found := _YEAR_LAST.fullmatch(text):
+        return count(found[4], found[3], found[1]), count(found[4], found[1], found[3])
+    if len(text) < 40 and _NAMED.fullmatch(text):
+        with suppress(ValueError, OverflowError):
+            # Two defaults, so that a missing year, month or day shows as a difference.
+            one, other = (
+                parser.parse(text, default=datetime.datetime(2000 + k, k, k), ignoretz=True)
+                for k in (1, 3)
+            )
+            if one == other:
+                return ((one.date() - _EPOCH).days,) * 2
+    return _NAN, _NAN
+
+
+@lru_cache(maxsize=65_536)
+def _seconds(text: str) -> tuple[float, float, bool]:
+    """Return the time of day, the offset from UTC or NaN, and whether a range is given."""
+    if not (text := _plain(text)):
+        return 0, _NAN, False
+    if not (found := _CLOCK.fullmatch(text)):
+        return _NAN, _NAN, False
+    hour, minute, second, half, utc, sign, hours, minutes, until = found.groups("")
+    h, m, s = int(hour), int(minute or 0), float(second.replace(",", ".") or 0)
+    seconds = round(3600 * (h % 12 + 12 * (half.lower() == "p") if half else h) + 60 * m + s)
+    offset = int(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0))
+    if m > 59 or s >= 60 or seconds > DAY or (half and h > 12) or abs(offset) > 14 * 3600:
+        return _NAN, _NAN, False
+    if (
+        sign == "-"
+        and not (utc or second or until)
+        and (-offset - seconds) in (300, 900, 1800, 3600)
+    ):
+        return _NAN, _NAN, False  # 01:00-02:00 could be a range or an offset
+    return seconds, offset if sign or utc else _NAN, bool(until)
+
+
+def is_date(text: str) -> bool:
+    """Say whether a cell holds a date, with or without a time."""
+    found = len(text) < 80 and "\t" not in text and re.match(_SPLIT, text, re.DOTALL)
+    return bool(
+        found and not np.isnan([np.fmax(*_days(found[1])), _seconds(found[2] or "")[0]]).any()
+    )
+
+
+def is_clock(text: str) -> bool:
+    return ":" in text and not np.isnan(_seconds(text)[0])
+
+
+def read_times(cells: Cells, clock: Cells | None = None, dayfirst: bool | None = None) -> Stamps:
+    """Read a column of times, or one of dates with another of times of day."""
+    texts = cells.values
+    if pa.types.is_timestamp(texts.type) and clock is None:
+        times = pd.DatetimeIndex(texts.to_pandas())
+        cells.check(times.isna(), "is not a time")
+        times = (times + pd.Timedelta("500ms")).as_unit("s")
+        wall = times.tz_localize(None).asi8
+        return Stamps(wall, wall - times.asi8 if times.tz else None, times.tz)
+    texts = pc.fill_null(texts.cast(pa.large_string()), "")
+    if all_match(texts, rf"^{TYPED}?\d{{5}}(\d{{4,}})?([.,]\d+)?$") and clock is None:
+        return _counted(cells, texts)
+    if all_match(texts, r"^\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:"):  # the usual, quick case
+        dates, clocks = pc.utf8_slice_codeunits(texts, 0, 10), pc.utf8_slice_codeunits(texts, 11)
+    else:
+        dates, clocks = (
+            pc.fill_null(part, "") for part in pc.extract_regex(texts, _SPLIT).flatten()
+        )
+    if clock is not None:
+        found, codes = each_distinct(clocks, _seconds)
+        cells.check(np.array(found)[codes, 0] != 0, f"has a time of day besides {clock.title}")
+        clocks = pc.fill_null(clock.values.cast(pa.large_string()), "")
+        clock.check(pc.equal(clocks, "").to_numpy(zero_copy_only=False), "is not a time of day")
+    found, codes = each_distinct(clocks, _seconds)
+    seconds, offset, ranges = np.array(found, float).T[:, codes]
+    problem = "is not a time such as 2012-01-31 14:30, or 14:30+01:00 for one with a zone"
+    (clock or cells).check(np.isnan(seconds), problem)
+    zoned = ~np.isnan(offset)
+    cells.check(
+        zoned != zoned[0], f"{'lacks the' if zoned[0] else 'has a'} zone, unlike the first row"
+    )
+    wall = (_dates(cells, dates, dayfirst) * DAY + seconds).astype(np.int64)
+    marks = "start" if ranges.any() else "end" if (seconds == DAY).any() else None
+    return Stamps(wall, offset.astype(np.int64) if zoned[0] else None, None, marks)
+
+
+def _dates(cells: Cells, dates: pa.Array, dayfirst: bool | None) -> np.ndarray:
+    found, codes = each_distinct(
+        dates,
+        lambda text: (
+            *_days(text),
+            text.count("."),
+            text[:1] == TYPED,
+            bool(_YEAR_LAST.fullmatch(text)),
+        ),
+    )
+    by_day, by_month, dots, typed, year_last = np.array(found, float).T
+    cells.check(
+        np.isnan(np.fmax(by_day, by_month))[codes], "is not a time such as 2012-01-31 14:30"
+    )
+    if typed.any():
+        cells.check(
+            year_last[codes] > 0,
+            "is text among true dates, so the spreadsheet has probably swapped day and month in "
+            "those; read the file that it was made from",
+        )
+    if dayfirst is None:
+        only_day, only_month = np.isnan(by_month), np.isnan(by_day)
+        if only_day.any() and only_month.any():
+            line = cells.lines[only_day[codes].argmax()]
+            cells.check(
+                only_month[codes], f"has the month first, but line {line} has the day first"
+            )
+        if not (only_day.any() or only_month.any()):  # with dots, the day always comes first
+            cells.check(
+                ((by_day != by_month) & (dots == 0))[codes],
+                "could have the day or the month first; pass dayfirst=True or dayfirst=False",
+            )
+        dayfirst = not only_month.any()
+    days = (by_day if dayfirst else by_month)[codes]
+    cells.check(np.isnan(days), f"is not a date with dayfirst={dayfirst}")
+    return days
+
+
+def _counted(cells: Cells, texts: pa.Array) -> Stamps:
+    """Read a spreadsheet's day numbers, Unix seconds or milliseconds, or 201201311430."""
+    found, codes = each_distinct(texts, lambda text: readings(text.replace(",", "."))[0])
+    values = np.array(found)[codes]
+    size = np.floor(np.log10(np.maximum(values, 1))).astype(int) + 1
+    kind = np.where(size == 9, 10, size)
+    cells.check((kind != kind[0]) | ~np.isin(kind, (5, 10, 12, 13, 14)), "is not a time")
+    if kind[0] == 5:  # five decimals of a day fix the minute, but not the second
+        return Stamps(np.rint((values - 25_569) * 1440).astype(np.int64) * 60)
+    if kind[0] in (12, 14) or (kind[0] == 10 and values.min() > 1.99e9):
+        digits = (values * 10.0 ** (14 - kind[0])).astype(np.int64).astype(str)
+        times = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce").as_unit("s")
+        cells.check(times.isna(), "is not a time")
+        return Stamps(times.asi8)
+    seconds = np.rint(values / (1000 if kind[0] == 13 else 1)).astype(np.int64)
+    return Stamps(seconds, np.zeros_like(seconds))

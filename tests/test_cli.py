@@ -1,0 +1,125 @@
+import csv
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spikelib as sl
+from spikelib import plots
+from spikelib.cli import forecast, main
+from tests.files import write
+
+NAMES = ["=1+1", "<b>x</b>", "$a_b$"]
+
+
+def saved(folder, interval="30min", last="2010-06"):
+    price = sl.simulate_market("2010-01", last, ["VIC", "NSW", "SA"], interval=interval).price
+    price.set_axis(NAMES, axis=1).to_csv(folder / "prices.csv")
+    return str(folder / "prices.csv")
+
+
+def test_describe_says_what_was_read(tmp_path, capsys):
+    text = "Interval end,A,B,note\n2024-01-31 23:00,5,300,x\n2024-02-01 00:00,6,,y\n"
+    path = write(tmp_path, "a.csv", text + "2024-02-01 03:00,150,400,z\n")
+    assert main(["describe", str(path), "--threshold", "300"]) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    assert "2024-01-31 22:00 to 2024-02-01 03:00 Intervals 5 of 60min" in out
+    assert "A B prices 3 2 missing 2 3 longest gap 2 3" in out and "spikes 0 2" in out
+    assert "the end of its interval. Prices from 'A', 'B'." in out and "Not used: 'note'" in out
+
+
+@pytest.mark.parametrize("interval", ["5min", "15min", "30min", "60min"])
+def test_forecast_agrees_with_the_library(tmp_path, capsys, interval):
+    path, out = saved(tmp_path, interval, "2010-02"), tmp_path / "out.csv"
+    flags = ["--threshold", "50", "--last", "2010-02-14", "--output", str(out)]
+    assert main(["forecast", path, *flags]) == 0
+    market, printed = sl.read_market(path), capsys.readouterr().out
+    ours, simple = (
+        sl.forecast_spikes(market, 50, "2010-02-14", m) for m in ("best", "persistence")
+    )
+    coming, y = sl.forecast_spikes(market, 50), market.spikes(50).loc[ours.index, NAMES[2]]
+    losses = [sl.evaluation.log_loss(y, chance[NAMES[2]]).mean() for chance in (ours, simple)]
+    assert re.search(r"\$a_b\$ .* {:.4f} +{:.4f}".format(*losses), printed)
+    assert "from 2010-03-01 00:00" in printed
+    written = sl.read_market(out).price
+    assert list(written) == NAMES
+    np.testing.assert_allclose(written, pd.concat([ours, coming]), rtol=1e-5)
+
+
+def test_odd_names_stay_text(tmp_path):
+    path, out, picture = saved(tmp_path), tmp_path / "out.csv", tmp_path / "out.svg"
+    flags = ["--model", "persistence", "--output", str(out), "--plot", str(picture)]
+    assert main(["forecast", path, *flags]) == 0
+    assert next(csv.reader(out.read_text().splitlines())) == ["start", "'=1+1", *NAMES[1:]]
+    for name in ("=1+1", "&lt;b&gt;x&lt;/b&gt;", "$a_b$"):
+        assert f">{name}</text>" in picture.read_text()
+    market = sl.read_market(path)
+    fit = sl.fit_forecaster(market, model="hawkes").results[0]
+    for html in (market.summary()._repr_html_(), fit.summary()._repr_html_()):
+        assert "<b>x" not in html and "&lt;b&gt;x" in html and "mathjax_ignore" in html
+    titles = [
+        ax.get_title("left") or ax.get_title()
+        for ax in plots.forecast_figure(market.spikes(), fit.predict()).axes
+    ]
+    assert titles == NAMES
+
+
+def test_with_no_file_and_no_data_it_says_synthetic(tmp_path, capsys):
+    assert main(["forecast", "--model", "persistence", "--output", str(tmp_path / "a.csv")]) == 0
+    out, err = capsys.readouterr()
+    assert "SYNTHETIC" in out and "SYNTHETIC" in err and "spikelib fetch" in err
+    assert "synthetic" in (tmp_path / "a.csv").read_text()[:40]
+
+
+def test_with_no_file_it_uses_the_books_data(real, capsys):
+    real(sl.load_market, "2008", "2012")
+    assert main(["forecast", "--model", "persistence"]) == 0
+    out, err = capsys.readouterr()
+    assert "the book's data" in err and "SYNTHETIC" not in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["describe", "none.csv"], "none.csv does not exist"),
+        (["describe", "doubt.csv"], "line 2: .* pass --dayfirst or --monthfirst"),
+        (["describe", "doubt.csv", "--monthfirst"], "pass --duplicates 'first', .* --timezone"),
+        (["describe", "prices.csv", "--timezone", "Oz"], "is not a time zone"),
+        (["forecast", "prices.csv", "--threshold", "1e5"], r"0 spikes .* try --threshold \d+"),
+        (["forecast", "prices.csv", "--last", "2011"], "no row after"),
+        (["forecast", "prices.csv", "--output", "prices.csv"], "one of the files to read"),
+        (["forecast", "inside", "--output", "inside/prices.csv"], "one of the files to read"),
+        (["forecast", "prices.csv", "--output", "no/a.csv"], "folder that exists"),
+        (["forecast", "prices.csv", "--plot", "a.doc"], "must end in .png"),
+    ],
+)
+def test_an_error_is_one_line(tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "inside").mkdir()
+    for folder in (tmp_path, tmp_path / "inside"):
+        saved(folder, "1h", "2010-02")
+    write(tmp_path, "doubt.csv", "t,a\n1/2/24 1:00,1\n1/2/24 2:00,1\n1/2/24 2:00,2\n")
+    assert main(arguments) == 1
+    assert re.fullmatch(f"spikelib: .*{message}.*\n", capsys.readouterr().err)
+
+
+def test_a_plot_without_matplotlib_fails_before_the_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(forecast.importlib.util, "find_spec", lambda name: None)
+    assert main(["forecast", "--plot", str(tmp_path / "a.png")]) == 1
+    assert "needs matplotlib" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "text"),
+    [
+        (["--version"], 0, sl.__version__),
+        (["forecast", "--help"], 0, "--plot"),
+        (["fly"], 2, "fly"),
+    ],
+)
+def test_help_version_and_misuse(capsys, arguments, status, text):
+    with pytest.raises(SystemExit) as stop:
+        main(arguments)
+    out, err = capsys.readouterr()
+    assert stop.value.code == status and text in out + err and err.count("\n") == bool(status)
