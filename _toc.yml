@@ -11,8 +11,11 @@ parts:
       - file: book/hawkes
       - file: book/scar
       - file: book/race
+      - file: book/yours
   - caption: Reference
     chapters:
       - file: data/README
+      - file: book/reference/files
+      - file: book/reference/commands
       - file: book/reference/api
       - file: book/reference/bibliography

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..data import catalogue, fetch
+from ..data import catalogue
 from ..data.aemo_file import parse_name
 from ..data.folder import data_folder
 from ..data.regions import MAINLAND, REGIONS
@@ -46,6 +46,8 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
 
 
 def run(options: argparse.Namespace) -> int:
+    from ..data import fetch  # its libraries are slow to import
+
     files = None
     if options.first:
         last, regions = options.last or options.first, options.regions or MAINLAND

@@ -205,6 +205,11 @@ def test_long_and_wide_tables_with_demand(read, texts):
     assert market.demand.to_dict("list") == {"North": [10, 30], "south": [20, 40]}
 
 
+def test_two_ways_to_encode_an_accent_are_one_region(read):
+    text = table(prices=["Liège,1", "Lie\u0300ge,2", "LIÈGE,3"], header="time,region,price")
+    assert read(text).price.to_dict("list") == {"Liège": [1, 2, 3]}
+
+
 def test_a_file_for_each_region(read):
     assert read(table(), table(prices=[1, 2, 3]), by_file=True).regions == ["0", "1"]
 

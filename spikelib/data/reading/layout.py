@@ -1,6 +1,7 @@
 """Which row of a table is its header, and what each column holds."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -72,13 +73,17 @@ def tidy(name: str) -> str:
 
 
 def key(name: str) -> str:
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def region_name(name: str) -> str:
     """Return a region's name, with AEMO's NSW1 as NSW."""
-    code = tidy(name).upper().removesuffix("1")
+    code = key(name).upper().removesuffix("1")
     return code if code in REGIONS else tidy(name)
+
+
+def is_name(text: str) -> bool:
+    return bool(text) and not any(unicodedata.category(letter) == "Cc" for letter in text)
 
 
 def find_header(rows: Iterable[Sequence[str]], options: Options) -> tuple[int, bool] | None:

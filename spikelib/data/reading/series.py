@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..clock import MARKET_TIME
 from .cells import Cells, each_distinct
-from .layout import Layout, key, region_name
+from .layout import Layout, is_name, key, region_name
 from .numbers import read_numbers
 from .options import Options
 from .table import Table
@@ -106,7 +106,7 @@ def _regions(
         raise ValueError(f"{time.file} names its own regions, so by_file=True does not apply")
     if layout.region is None:
         for region, pair in layout.series.items():
-            if not region.isprintable():
+            if not is_name(region):
                 raise ValueError(f"{time.file}: the header's {region!r} is not a region")
             yield region_name(name or region), rows, pair
         return
@@ -123,7 +123,7 @@ def _names(cells: Cells) -> tuple[list[str], np.ndarray]:
     names, codes = each_distinct(
         pc.fill_null(cells.values.cast(pa.large_string()), ""), region_name
     )
-    cells.check(np.array([not (n and n.isprintable()) for n in names])[codes], "is not a region")
+    cells.check(np.array([not is_name(n) for n in names])[codes], "is not a region")
     first: dict[str, tuple[int, str]] = {}
     codes = np.array([first.setdefault(key(name), (len(first), name))[0] for name in names])[codes]
     cells.check(codes >= MOST_REGIONS, f"is one region more than the limit of {MOST_REGIONS:,}")

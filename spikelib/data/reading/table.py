@@ -35,7 +35,8 @@ def gather(
     """Read the rows below the header, which is row ``skip``. A workbook has no separator."""
     lines, rows = next(batches)
     header, sieve = (int(lines[skip]), rows[skip]), _Sieve(name, rows[skip], separator is None)
-    skip += 2 if rows[skip + 1 :] and _has_units(rows[skip + 1]) else 1
+    below = "".join(chain.from_iterable(rows[skip + 1 : skip + 2]))
+    skip += 1 if re.search(r"\d", below) else 2  # with no digit, it is a row of units
     batches = chain([(lines[skip:], rows[skip:])], batches)
     for first in batches:
         if sample := list(islice(filterfalse(sieve.holds_nothing, first[1]), SAMPLE)):
@@ -66,11 +67,6 @@ def gather(
         for k in list(parts)
     }
     return Table(layout, columns, separator == ",")
-
-
-def _has_units(cells: Sequence[str]) -> bool:
-    text = " ".join(cells)
-    return bool(re.search(r"[Mk]W|[$€£]", text)) and not re.search(r"\d", text)
 
 
 class _Sieve:
