@@ -17,9 +17,10 @@ from PIL import Image
 from pybtex.database import parse_file
 
 from spikelib.book.inputs import read_inputs
+from spikelib.estimation.progress import Progress
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((ROOT / "book").glob("*.ipynb"))
+NOTEBOOKS = sorted([*(ROOT / "book").glob("*.ipynb"), *(ROOT / "book" / "course").glob("*.ipynb")])
 
 
 def read(path: Path) -> NotebookNode:
@@ -128,6 +129,7 @@ def copy(paths: list[Path], folder: Path) -> int:
 
 
 def main() -> int:
+    Progress.by_default = False
     parser = argparse.ArgumentParser(prog="python -m tools.notebooks", description=__doc__)
     parser.add_argument("action", choices=["test", "store", "copy"])
     parser.add_argument("paths", nargs="*", type=Path, help="by default, every notebook")

@@ -124,9 +124,9 @@ def open_chapter(name: str) -> Chapter:
     >>> chapter.load_market("2000-12", "2007-09").regions
     ['VIC', 'NSW', 'QLD', 'SA']
     """
+    Progress.by_default = False  # a bar would differ from run to run
     chapter = Chapter(read_inputs(name))
     use_style()
-    Progress.by_default = False  # a bar would differ from run to run
     # nbval compares only what is printed, so nothing may be cut short.
     for option in ("max_rows", "max_columns", "max_colwidth"):
         pd.set_option(f"display.{option}", 200)
