@@ -1,5 +1,6 @@
 import csv
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,15 @@ def test_forecast_agrees_with_the_library(tmp_path, capsys, interval):
     np.testing.assert_allclose(written, pd.concat([ours, coming]), rtol=1e-5)
 
 
+def test_chosen_regions_a_western_zone_and_empty_rows_at_the_end(tmp_path, capsys):
+    with Path(path := saved(tmp_path)).open("a") as file:
+        file.write("2010-07-01 00:00:00+10:00,,,\n")
+    flags = ["--model", "persistence", "--timezone", "-05:00", "--regions", "$A_B$"]
+    assert main(["forecast", path, *flags]) == 0
+    out = capsys.readouterr().out
+    assert "next interval, from 2010-06-30 09:00" in out and "=1+1" not in out
+
+
 def test_odd_names_stay_text(tmp_path):
     path, out, picture = saved(tmp_path), tmp_path / "out.csv", tmp_path / "out.svg"
     flags = ["--model", "persistence", "--output", str(out), "--plot", str(picture)]
@@ -87,7 +97,10 @@ def test_with_no_file_it_uses_the_books_data(real, capsys):
         (["describe", "doubt.csv", "--monthfirst"], "pass --duplicates 'first', .* --timezone"),
         (["describe", "prices.csv", "--timezone", "Oz"], "is not a time zone"),
         (["forecast", "prices.csv", "--threshold", "1e5"], r"0 spikes .* try --threshold \d+"),
-        (["forecast", "prices.csv", "--last", "2011"], "no row after"),
+        (["forecast", "prices.csv", "--last", "2011"], "--last must be a date from 2010-01-01"),
+        (["forecast", "prices.csv", "--last", "03/02/2010"], "with the year first"),
+        (["forecast", "prices.csv", "--regions", "Oz"], "the regions are"),
+        (["forecast", "prices.csv", "--output", "a.xlsx"], "writes CSV"),
         (["forecast", "prices.csv", "--output", "prices.csv"], "one of the files to read"),
         (["forecast", "inside", "--output", "inside/prices.csv"], "one of the files to read"),
         (["forecast", "prices.csv", "--output", "no/a.csv"], "folder that exists"),

@@ -5,9 +5,11 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import NoReturn
 
 from .. import __version__
+from ..data.reading.options import Options
 from . import describe, fetch, forecast
 
 
@@ -35,9 +37,9 @@ def _say(message: object) -> None:
         ("load=None", "--no-load"),
     ]:
         text = text.replace(argument, flag)
-    names = "time|price|demand|region|timezone|decimal|duplicates|sheet|encoding|interval|threshold"
+    names = "|".join([*(field.name for field in fields(Options)), "interval", "threshold"])
     text = re.sub(
-        rf"(?<=\s)({names}|last)=(\S?)",
+        rf"(?<=\s)({names})=(\S?)",
         lambda m: f"--{m[1]}{' ' * (m[2] not in ';.,')}{m[2]}",
         f" {text}",
     )
@@ -46,7 +48,11 @@ def _say(message: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    options = parser().parse_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for k in range(len(words) - 1, 0, -1):  # argparse would take -05:00 for a flag
+        if words[k - 1] == "--timezone" and re.match(r"-\d", words[k]):
+            words[k - 1 : k + 1] = [f"--timezone={words[k]}"]
+    options = parser().parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):  # a region's name may be beyond the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -41,6 +41,6 @@ def _how(piece: Piece) -> str:
     ]
     if layout.region is not None:
         lines.append(f"Regions from {titles(layout.region)}.")
-    if unused := [k for k, name in enumerate(layout.header) if name and k not in layout.used]:
-        lines.append(f"Not used: {titles(*unused[:8])}{', and others' * (len(unused) > 8)}.")
+    if unused := [repr(name) for name in layout.unused]:
+        lines.append(f"Not used: {', '.join(unused[:8])}{', and others' * (len(unused) > 8)}.")
     return "\n".join(lines)

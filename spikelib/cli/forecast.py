@@ -3,7 +3,10 @@
 import argparse
 import importlib.util
 import io
+import re
 import sys
+from collections.abc import Hashable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +16,11 @@ import pandas as pd
 from ..data.aemo import load_market
 from ..data.folder import MissingDataError
 from ..data.market import Market
+from ..data.reading.header import key
+from ..data.reading.sources import TABLES
 from ..data.synthetic import simulate_market
 from ..estimation.progress import steps
+from ..estimation.window import rows_between
 from ..evaluation import log_loss
 from ..forecasting import forecast_spikes
 from ..forecasting.field import FIELD
@@ -43,6 +49,7 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
         help=f"one of {', '.join(FIELD)} (default: best)",
     )
     flag("--last", metavar="DATE", help="hold out all after this, such as 2023 or 2024-06")
+    flag("--regions", nargs="+", metavar="NAME", help="forecast only these")
     flag("--no-load", action="store_true", help="use prices alone")
     flag("--output", type=Path, metavar="CSV", help="write the held-out and next forecasts here")
     flag(
@@ -54,8 +61,8 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
 def run(options: argparse.Namespace) -> int:
     _check_targets(options)
     market, synthetic = _market(options)
-    times = market.price.index
-    last = options.last or times[len(times) * 4 // 5 - 1]
+    market = _chosen(market, options.regions)
+    last = _last(market.price.index, options.last)
     fits = [(last, "persistence"), (last, options.model), (None, options.model)]
     simple, held_out, coming = (
         forecast_spikes(
@@ -98,6 +105,31 @@ def _market(options: argparse.Namespace) -> tuple[Market, bool]:
     return market if options.interval is None else market.resample(options.interval), synthetic
 
 
+def _chosen(market: Market, regions: list[str] | None) -> Market:
+    """Keep the named regions, and drop empty rows at the end, which lie in the future."""
+    known = {key(region): region for region in market.regions}
+    if unknown := [name for name in regions or [] if key(name) not in known]:
+        raise ValueError(f"--regions names {unknown}, but the regions are {market.regions}")
+    kept = list(dict.fromkeys(known[key(name)] for name in regions or known))
+    end = market.price[kept].last_valid_index()
+    return Market(market.price.loc[:end, kept], market.demand.loc[:end, kept])
+
+
+def _last(times: pd.DatetimeIndex, label: str | None) -> Hashable:
+    """Return the last row to fit."""
+    if label is None:
+        return times[len(times) * 4 // 5 - 1]
+    with suppress(ValueError):
+        if re.match(r"\d{4}", label) and (stop := rows_between(times, None, label).stop) < len(
+            times
+        ):
+            return times[stop - 1]
+    raise ValueError(
+        f"--last must be a date from {times[0]:%Y-%m-%d} to before {times[-1]:%Y-%m-%d}, with the "
+        f"year first, not {label!r}"
+    )
+
+
 def _check_targets(options: argparse.Namespace) -> None:
     """Fail before the work, and not after it."""
     for target in filter(None, (options.output, options.plot)):
@@ -105,6 +137,8 @@ def _check_targets(options: argparse.Namespace) -> None:
             raise ValueError(f"cannot write {target}: it must be a file in a folder that exists")
         if target.exists() and any(f.is_file() and target.samefile(f) for f in options.files):
             raise ValueError(f"{target} is one of the files to read; write to another")
+    if options.output and options.output.suffix.lower() in (*TABLES[2:], *_PICTURES, ".zip"):
+        raise ValueError(f"--output writes CSV, so it cannot be called {options.output}")
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, not be {options.plot}")
     if options.plot and not importlib.util.find_spec("matplotlib"):

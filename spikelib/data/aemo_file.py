@@ -42,5 +42,9 @@ def check_whole_month(path: Path, month: pd.Period, region: str) -> None:
         ends = np.array([rows.stamp.min(), rows.stamp.max()]) + 36_000
         first, last = np.datetime_as_string(ends.astype("M8[s]"), "m")
         raise ValueError(f"it runs from {first} to {last}, which is not the whole of {month}")
+    if 100 * (lost := (end - start) / rows.length.max() - len(np.unique(rows.stamp))) > len(
+        rows.stamp
+    ):
+        raise ValueError(f"it lacks {lost:.0f} of the month's intervals, which is over 1%")
     if np.isnan(rows.values[0, rows.stamp.argmax()]):
         raise ValueError("its last row has no price, and may be cut off")

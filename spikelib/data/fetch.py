@@ -156,6 +156,7 @@ def copy_from(source: Path, folder: Path, only: Sequence[DataFile] | None = None
                 else:
                     _install(staging / name, file, folder)
                     report.added.append(name)
+                    report.failed.pop(name, None)  # an earlier copy of it was bad
     for name in sorted((wanted or set()) - {*report.added, *report.present, *report.failed}):
         report.failed[name] = f"not in {source}"
     if not (report.added or report.present or report.failed):

@@ -99,8 +99,18 @@ def test_passing_failures_are_retried_and_redirects_followed(server, folder):
         (aemo_month("2012-02")[1], "not the whole of 2012-01"),
         (aemo_month("2012-01", "SA")[1], "holds SA, not NSW"),
         (403, "403"),
+        ("".join(row for row in TEXT.splitlines(True) if "/01/1" not in row), "lacks 480 of"),
     ],
-    ids=["error page", "cut", "unfinished", "dropped", "other month", "other region", "refused"],
+    ids=[
+        "error page",
+        "cut",
+        "unfinished",
+        "dropped",
+        "other month",
+        "other region",
+        "refused",
+        "holed",
+    ],
 )
 def test_a_failed_download_is_never_kept(server, folder, capsys, reply, reason):
     server.replies[NAME] = [reply]

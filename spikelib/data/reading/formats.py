@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 
 from ..sheet import encoding_of
 from .cells import TYPED, Cells, place
-from .layout import find_header, find_layout
-from .options import Options
+from .header import find_header
+from .layout import find_layout
+from .options import Options, listed
 from .sources import Allowance, Source, whole_zip
 from .table import BATCH, SAMPLE, Batch, Table, gather
 
@@ -70,7 +71,7 @@ def _batches(name: str, text: IO[str], separator: str) -> Iterator[Batch]:
                 lines += np.cumsum(breaks) - breaks
                 for line, cells in zip(lines.tolist(), rows, strict=True):
                     # An unclosed quote would swallow the rows after it without a word.
-                    if any(re.search(r"[\r\n].*\d:\d\d", cell) for cell in cells):
+                    if any(re.search(rf"[\r\n].*\d[{separator}]", cell) for cell in cells):
                         raise ValueError(f"{place(name, line)}: a quotation mark is not closed")
             done = reader.line_num
             yield lines, rows
@@ -88,7 +89,7 @@ def _separator(name: str, start: str, options: Options) -> tuple[str, int]:
             io.StringIO(start, newline=""), delimiter=separator, skipinitialspace=True
         )
         rows = list(islice(reader, SAMPLE))
-        if found := find_header(rows, options):
+        if found := find_header(rows, listed(options.time)):
             header, confirmed = found
             alike = sum(len(cells) == len(rows[header]) for cells in rows[header:])
             choices.append((confirmed, alike, start.count(separator), separator, header))
@@ -142,7 +143,11 @@ def _workbook(name: str, file: IO[bytes], options: Options, allowance: Allowance
                     title: found[0]
                     for title, sheet in sheets.items()
                     if options.sheet in (None, title)
-                    and (found := find_header(next(batches(sheet, SAMPLE), ((), []))[1], options))
+                    and (
+                        found := find_header(
+                            next(batches(sheet, SAMPLE), ((), []))[1], listed(options.time)
+                        )
+                    )
                 }
                 if not headers:
                     raise _no_header(name, f"the sheets {list(sheets)}")
@@ -175,7 +180,7 @@ def _parquet(name: str, file: IO[bytes], options: Options, allowance: Allowance)
         layout = find_layout(name, (1, titles), list(sample), options)
         whole, lines = reader.read(), np.arange(facts.num_rows) + 2  # as if it had a header row
         columns = {k: Cells(_simple(whole.column(k)), titles[k], name, lines) for k in layout.used}
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, OverflowError) as error:
         raise ValueError(f"{name} is not a readable Parquet file: {error}") from None
     return Table(layout, columns, comma_separated=False)
 

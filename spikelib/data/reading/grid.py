@@ -1,6 +1,7 @@
 """From the pieces of many files to one Market, with no value lost or chosen in silence."""
 
 import datetime
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NoReturn
@@ -11,7 +12,7 @@ import pandas as pd
 from ..clock import Interval
 from ..market import Market
 from .cells import place
-from .layout import UNNAMED, key
+from .header import UNNAMED, key
 from .series import FIVE_MINUTES_BEGIN, Piece
 from .times import DAY
 
@@ -24,6 +25,7 @@ class _Rows:
     def __init__(self, pieces: Sequence[Piece], length: int) -> None:
         chosen = [(piece, rows) for piece in pieces if (rows := piece.length == length).any()]
         self._files = [piece.file for piece, _ in chosen]
+        self.unused = chosen[0][0].layout.unused
         self._firsts = np.cumsum([rows.sum() for _, rows in chosen])
         self._lines = np.concatenate([p.lines[rows] for p, rows in chosen])
         self.start = np.concatenate([p.stamp[rows] - p.ends * length for p, rows in chosen])
@@ -55,7 +57,14 @@ def assemble(pieces: Sequence[Piece], interval: Interval | None, duplicates: str
         rows = {region: _Rows(own, length) for region, own in by_length[length].items()}
         market = _on_grid(rows, length, zone, duplicates)
         markets.append(market if interval is None else market.resample(interval))
-    return _joined(markets, list(names.values()), duplicates) if markets[1:] else markets[0]
+    market = _joined(markets, list(names.values()), duplicates) if markets[1:] else markets[0]
+    if interval is not None and (empty := list(market.price.columns[market.price.count() == 0])):
+        warnings.warn(
+            f"no interval of {interval} has all its prices for {empty}; if those are longer "
+            "already, read their columns apart with price=",
+            stacklevel=3,
+        )
+    return market
 
 
 def check_extent(times: Sequence[tuple[int, str]], step: int, regions: int) -> None:
@@ -179,9 +188,16 @@ def _refuse_clash(
 ) -> NoReturn:
     one, other = same[0], same[(values[same] != values[same[0]]).argmax()]
     hints = ["pass duplicates='first', 'last' or 'mean'"]
-    if time.tz is None and time.hour < 4:
+    if 4 * len(np.unique(rows.start)) < 3 * len(rows.start) and len(rows.start) > 8:
+        among = f", perhaps one of {rows.unused[:6]}" if rows.unused else ""
+        hints = [
+            f"most times repeat, so name the column that tells the rows apart with region= or "
+            f"time={among}, or pass by_file=True if each file is a region",
+            "to keep one value for each time, " + hints[0],
+        ]
+    elif time.tz is None and time.hour < 4:
         hints.append("if the clocks went back then, pass timezone=")
-    if region == UNNAMED:
+    elif region == UNNAMED:
         hints.append("if they are for different regions, pass region= or by_file=True")
     raise ValueError(
         f"{region} has two different {what} for the interval from {time:%Y-%m-%d %H:%M}: "

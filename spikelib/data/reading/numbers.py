@@ -11,11 +11,13 @@ import pyarrow.compute as pc
 
 from .cells import TYPED, Cells, each_distinct
 
-MISSING = frozenset(["", "-", "–", "—", "na", "n/a", "n/e", "#n/a", "nan", "null", "none", "<na>"])
+MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n/e", "#n/a", "nan", "null", "none", "<na>"}
+MISSING |= {"no data"}
 
-_UNIT = r"(?:[A-Z]{0,3}[$€£¥₹]|[A-Z]{3}|kr\.?|zł|Fr\.?)(?: ?/ ?MWh)?|MW"
+_CURRENCY = r"[A-Z]{0,3}[$€£¥₹]|AUD|CAD|CHF|CZK|DKK|EUR|GBP|HUF|JPY|NOK|NZD|PLN|SEK|SGD|USD"
+UNIT = rf"(?:{_CURRENCY}|kr\.?|zł|Kč|Ft|Fr\.?)(?: ?/ ?[Mk]Wh)?|(?:c|ct|p)/kWh|[kMG]Wh?"
 _DRESSED = re.compile(
-    rf"([-+(]?) ?({_UNIT})? ?([-+(]?) ?([\d.,' ]*?(?:[eE][-+]?\d+)?) ?([-)]?) ?({_UNIT})? ?(\)?)"
+    rf"([-+(]?) ?({UNIT})? ?([-+(]?) ?([\d.,' ]*?(?:[eE][-+]?\d+)?) ?([-)]?) ?({UNIT})? ?(\)?)"
 )
 _FORMS = {
     mark: re.compile(

@@ -1,6 +1,5 @@
 """What a user can say about files that do not explain themselves."""
 
-import codecs
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +8,10 @@ from typing import TypeAlias
 import pandas as pd
 
 Names: TypeAlias = str | Sequence[str] | None
+
+
+def listed(names: Names) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Options:
             ):
                 raise TypeError(f"{name} must be given by name, as text, not as {value!r}")
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"{self.encoding!r} is not an encoding such as 'cp1250'") from None
         self.zone()
@@ -58,7 +61,7 @@ class Options:
         try:
             if isinstance(self.timezone, str | datetime.tzinfo):
                 return pd.Timestamp(0, tz=self.timezone).tzinfo
-        except (KeyError, ValueError, OSError):
+        except (LookupError, ValueError, OSError):
             pass
         raise ValueError(
             f"{self.timezone!r} is not a time zone such as 'Europe/Berlin', 'UTC' or '+10:00'"

@@ -2,13 +2,17 @@
 
 import datetime
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from ...estimation.progress import steps
 from ..clock import Interval, duration
 from ..market import Market
 from .formats import read_table
 from .grid import assemble
+from .header import UNNAMED
 from .options import Names, Options
 from .series import Piece, pieces
 from .sources import Allowance, FilePath, sources
@@ -44,17 +48,17 @@ def read_market(
     interval : str, optional
         Average to this length. Needed if the rows mix intervals of different lengths.
     time : str or pair of str, optional
-        The column of times, or those of the date and the time of day.
+        The column of times, or those of the date and of the time of day or the period.
     price, demand : str or list of str, optional
         Their columns. Two lists of the same length are paired in order, and ``demand=[]`` reads
         none. Names are matched whatever their case.
     region : str, optional
-        The column of regions, in a long table.
+        The column of regions, in a long table. "" says that there is none.
     by_file : bool
         Each file holds one region, and its name is the region's.
     timezone : str, optional
         The zone of times that state none, such as "Europe/Berlin" or "+10:00". Times that do
-        state one are converted to it. By default AEMO's are in UTC+10, and others have no zone.
+        state one, and AEMO's, which are in UTC+10, are converted to it.
     stamps : {"start", "end"}, optional
         Which end of its interval a time marks. By default it is the start, except in AEMO's
         layout, under a header with the word "end" or "ending", or where a day has a 24:00.
@@ -98,4 +102,26 @@ def read_pieces(paths: FilePath | Iterable[FilePath], options: Options) -> list[
     allowance, found = Allowance(), []
     for source in steps(sources(paths, allowance), "Reading", "file"):
         found += pieces(read_table(source, options, allowance), source.stem, options)
+    _check_stamps(found)
+    return _with_lone_demand(found, options.demand is not None)
+
+
+def _check_stamps(found: list[Piece]) -> None:
+    """Refuse like files of which only some show, by a 24:00, that their times are ends."""
+    first: dict[tuple[str, ...], Piece] = {}
+    for piece in found:
+        if (like := first.setdefault(tuple(piece.layout.header), piece)).ends != piece.ends:
+            ends, other = (piece, like) if piece.ends else (like, piece)
+            raise ValueError(
+                f"the times of {ends.file} end their intervals, but those of {other.file} do not "
+                "show it; pass stamps='end'"
+            )
+
+
+def _with_lone_demand(found: list[Piece], chosen: bool) -> list[Piece]:
+    """Give a file of one region's demand to the one region with prices, unless both are named."""
+    priced = {p.region for p in found if not np.isnan(p.values[0]).all()}
+    others = {p.region for p in found if not np.isnan(p.values[1]).all()} - priced
+    if len(priced) == len(others) == 1 and (chosen or UNNAMED in priced | others):
+        return [replace(p, region=next(iter(priced))) if p.region in others else p for p in found]
     return found

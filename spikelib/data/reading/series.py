@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 
 from ..clock import MARKET_TIME
 from .cells import Cells, each_distinct
-from .layout import Layout, is_name, key, region_name
+from .header import is_name, key, region_name
+from .layout import Layout
 from .numbers import read_numbers
 from .options import Options
 from .table import Table
 from .times import DAY, Stamps, read_times
-from .zones import NEVER, to_utc
+from .zones import NEVER, passes, to_utc
 
 MOST_REGIONS = 1000
 _STANDARD = (300, 900, 1800, 3600)
@@ -42,11 +43,15 @@ def pieces(table: Table, stem: str, options: Options) -> list[Piece]:
     cells, clock = columns[layout.time], None if layout.clock is None else columns[layout.clock]
     stamps = read_times(cells, clock, options.dayfirst)
     ends = (options.stamps or stamps.marks or ("end" if layout.ends else "start")) == "end"
+    ends = ends and stamps.elapsed is None  # a period is a span, and is stamped by its start
     read = read_numbers(
         [columns[k] for k in layout.numeric], options.decimal, table.comma_separated
     )
     numbers = dict(zip(layout.numeric, read, strict=True))
     stated, zone = _zones(layout, stamps, options)
+
+    if clock and stamps.elapsed is not None:
+        stamps = _from_midnight(stamps.wall, stamps.elapsed, clock, stated)
 
     found = []
     for region, rows, pair in _regions(table, numbers, stem if options.by_file else None):
@@ -79,6 +84,19 @@ def pieces(table: Table, stem: str, options: Options) -> list[Piece]:
     ]
 
 
+def _from_midnight(
+    midnight: np.ndarray, elapsed: np.ndarray, clock: Cells, zone: datetime.tzinfo | None
+) -> Stamps:
+    if zone is None:
+        clock.check(
+            elapsed >= DAY, "is past the end of the day; if the clocks went back, pass timezone="
+        )
+        return Stamps(midnight + elapsed)
+    start, end = (passes(midnight + day, zone)[0] for day in (0, DAY))
+    clock.check(start + elapsed >= end, f"is past the end of that day in {zone}")
+    return Stamps(start + elapsed, np.zeros_like(elapsed))
+
+
 def _zones(
     layout: Layout, stamps: Stamps, options: Options
 ) -> tuple[datetime.tzinfo | None, datetime.tzinfo | None]:
@@ -88,7 +106,7 @@ def _zones(
         steady = not np.ptp(stamps.offset)
         offset = datetime.timedelta(seconds=int(stamps.offset[0]) if steady else 0)
         return None, named or stamps.zone or datetime.timezone(offset)
-    stated = datetime.UTC if layout.utc else named or (MARKET_TIME if layout.aemo else None)
+    stated = layout.zone or (MARKET_TIME if layout.aemo else named)
     return stated, named or stated
 
 
@@ -133,7 +151,7 @@ def _names(cells: Cells) -> tuple[list[str], np.ndarray]:
 def _usual_step(steps: np.ndarray) -> int:
     """Return the shortest step that is common and fits into a day, or 0. The rest are gaps."""
     sizes, counts = np.unique(steps[DAY % steps == 0], return_counts=True)
-    common = sizes[counts >= min(max(2, 0.05 * len(steps)), counts.max(initial=0))]
+    common = sizes[counts >= min(0.05 * len(steps), counts.max(initial=0))]
     return int(common[0]) if len(common) else 0
 
 

@@ -12,7 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .cells import TYPED, Cells, place
-from .layout import Layout, Row, find_layout, key
+from .header import key
+from .layout import Layout, Row, find_layout
+from .numbers import is_number
 from .options import Options
 from .times import is_date
 
@@ -35,8 +37,9 @@ def gather(
     """Read the rows below the header, which is row ``skip``. A workbook has no separator."""
     lines, rows = next(batches)
     header, sieve = (int(lines[skip]), rows[skip]), _Sieve(name, rows[skip], separator is None)
-    below = "".join(chain.from_iterable(rows[skip + 1 : skip + 2]))
-    skip += 1 if re.search(r"\d", below) else 2  # with no digit, it is a row of units
+    below = chain.from_iterable(rows[skip + 1 : skip + 2])
+    data = any(re.match(r"\W*\d", cell) or is_date(cell) or is_number(cell) for cell in below)
+    skip += 1 if data else 2  # past a row of units
     batches = chain([(lines[skip:], rows[skip:])], batches)
     for first in batches:
         if sample := list(islice(filterfalse(sieve.holds_nothing, first[1]), SAMPLE)):

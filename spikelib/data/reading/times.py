@@ -24,6 +24,7 @@ _CLOCK = re.compile(
     r"( [-–] .*\d:\d\d.*)?",  # the end of a range
     re.IGNORECASE,
 )
+_RANGE = r"^(\d\d?(?::\d\d)?)[\s\p{Zs}]*[-–][\s\p{Zs}]*\d\d?(?::\d\d)?$"
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?=.*[a-z]{3})(?!\d\d:)[a-z,. ]*\d{1,4}[-/a-z,. ]+\d{1,4}", re.IGNORECASE)
@@ -37,6 +38,7 @@ class Stamps(NamedTuple):
     offset: np.ndarray | None = None
     zone: datetime.tzinfo | None = None
     marks: str | None = None  # "start" or "end", if the cells show which
+    elapsed: np.ndarray | None = None  # true seconds to add to ``wall``, which is then a midnight
 
 
 def _plain(text: str) -> str:
@@ -54,7 +56,7 @@ def _days(text: str) -> tuple[float, float]:
         except ValueError:
             return _NAN
 
-    text = _plain(text)
+    text = re.sub(r"(?<=\d)\. (?=\d)", ".", _plain(text)).removesuffix(".")
     if (found := _YEAR_FIRST.fullmatch(text)) and (found[2] or len(text) == 8):
         return (count(found[1], found[3], found[4]),) * 2
     if found := _YEAR_LAST.fullmatch(text):
@@ -74,7 +76,7 @@ def _days(text: str) -> tuple[float, float]:
 @lru_cache(maxsize=65_536)
 def _seconds(text: str) -> tuple[float, float, bool]:
     """Return the time of day, the offset from UTC or NaN, and whether a range is given."""
-    if not (text := _plain(text)):
+    if not (text := re.sub(r" \((?!UTC|GMT)[A-Z]{3,4}\)", "", _plain(text))):
         return 0, _NAN, False
     if not (found := _CLOCK.fullmatch(text)):
         return _NAN, _NAN, False
@@ -102,7 +104,8 @@ def is_date(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    return ":" in text and not np.isnan(_seconds(text)[0])
+    ranged = re.fullmatch(r"\d\d:\d\d ?[-–] ?\d\d:\d\d", text)
+    return bool(ranged) or (":" in text and not np.isnan(_seconds(text)[0]))
 
 
 def read_times(cells: Cells, clock: Cells | None = None, dayfirst: bool | None = None) -> Stamps:
@@ -115,8 +118,11 @@ def read_times(cells: Cells, clock: Cells | None = None, dayfirst: bool | None =
         wall = times.tz_localize(None).asi8
         return Stamps(wall, wall - times.asi8 if times.tz else None, times.tz)
     texts = pc.fill_null(texts.cast(pa.large_string()), "")
-    if all_match(texts, rf"^{TYPED}?\d{{5}}(\d{{4,}})?([.,]\d+)?$") and clock is None:
-        return _counted(cells, texts)
+    if all_match(texts, rf"^{TYPED}?\d{{5}}(\d{{4,}})?([.,]\d+)?$"):
+        counted = _counted(cells, texts)
+        if clock is None:
+            return counted
+        texts = pa.array(counted.wall.astype("M8[s]")).cast(pa.large_string())
     if all_match(texts, r"^\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:"):  # the usual, quick case
         dates, clocks = pc.utf8_slice_codeunits(texts, 0, 10), pc.utf8_slice_codeunits(texts, 11)
     else:
@@ -128,6 +134,13 @@ def read_times(cells: Cells, clock: Cells | None = None, dayfirst: bool | None =
         cells.check(np.array(found)[codes, 0] != 0, f"has a time of day besides {clock.title}")
         clocks = pc.fill_null(clock.values.cast(pa.large_string()), "")
         clock.check(pc.equal(clocks, "").to_numpy(zero_copy_only=False), "is not a time of day")
+        numbered = (
+            "period" in clock.title.casefold()
+            or pc.any(pc.match_substring_regex(clocks, r"^\W?25$")).as_py()
+        )
+        if numbered and all_match(clocks, r"^\W?\d{1,3}$"):
+            return _periods(_dates(cells, dates, dayfirst), clock, clocks)
+        clocks = pc.replace_substring_regex(clocks, _RANGE, r"\1 - 0:00")
     found, codes = each_distinct(clocks, _seconds)
     seconds, offset, ranges = np.array(found, float).T[:, codes]
     problem = "is not a time such as 2012-01-31 14:30, or 14:30+01:00 for one with a zone"
@@ -138,7 +151,24 @@ def read_times(cells: Cells, clock: Cells | None = None, dayfirst: bool | None =
     )
     wall = (_dates(cells, dates, dayfirst) * DAY + seconds).astype(np.int64)
     marks = "start" if ranges.any() else "end" if (seconds == DAY).any() else None
+    # Some files end each day with 00:00 under that day's own date, where others write 24:00.
+    if marks is None and (np.diff(wall) < 0).any() and (seconds == 0).any():
+        rolled = wall + DAY * (seconds == 0)
+        if (np.diff(pd.unique(rolled)) > 0).all() and (
+            np.diff(rolled)[seconds[1:] == 0] <= 3600
+        ).all():
+            wall, marks = rolled, "end"
     return Stamps(wall, offset.astype(np.int64) if zoned[0] else None, None, marks)
+
+
+def _periods(days: np.ndarray, clock: Cells, texts: pa.Array) -> Stamps:
+    """Read periods that count from 1 through each day, which has an hour more or less at times."""
+    numbers = pc.utf8_ltrim(texts, TYPED + "'").cast(pa.int64()).to_numpy()
+    clock.check(numbers < 1, "is not a period, since they count from 1")
+    for length in (3600, 1800, 900, 300):
+        if numbers.max() * length in (DAY - 3600, DAY, DAY + 3600):
+            return Stamps(days.astype(np.int64) * DAY, elapsed=(numbers - 1) * length)
+    clock.refuse(numbers.argmax(), "is the highest period, which does not show how long one is")
 
 
 def _dates(cells: Cells, dates: pa.Array, dayfirst: bool | None) -> np.ndarray:

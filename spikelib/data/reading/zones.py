@@ -12,7 +12,7 @@ NEVER = np.iinfo(np.int64).min
 _MONTH = 30 * 86_400  # no clock goes back twice in this time
 
 
-def _passes(wall: np.ndarray, zone: datetime.tzinfo) -> tuple[np.ndarray, np.ndarray]:
+def passes(wall: np.ndarray, zone: datetime.tzinfo) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and the last instant at which the clock shows each time, or ``NEVER``."""
     times = pd.DatetimeIndex(wall.astype("M8[s]"))
     first = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").asi8.copy()
@@ -40,10 +40,10 @@ def to_utc(
     """
     if (offset := zone.utcoffset(None)) is not None:
         return wall - int(offset.total_seconds())
-    shift, (first, last) = 0, _passes(wall, zone)
+    shift, (first, last) = 0, passes(wall, zone)
     if ends:
         # An interval that ends as the clocks change may be stamped by the new clock or the old.
-        repeated, old = pd.Index(wall).duplicated(keep=False), _passes(wall - 1, zone)
+        repeated, old = pd.Index(wall).duplicated(keep=False), passes(wall - 1, zone)
         new_misfits, old_misfits = (
             ((a == NEVER) | (repeated != (a != b))).sum() for a, b in [(first, last), old]
         )
