@@ -1,19 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: book test check lab data notebooks lint
+.PHONY: book pdf course test check lab data notebooks lint
 
 book: $(READY)  ## build the site from the stored outputs
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going --quiet
 	@echo "Open _build/html/index.html"
 
+pdf: $(READY)  ## build the book as a PDF; needs TeX
+	$(BIN)/python -m tools.pdf
+
+course: $(READY)  ## the students' notebooks, without solutions, and the slides
+	$(BIN)/python -m tools.course
+
 test: $(READY)  ## unit tests, then every notebook; with STRICT=1, fail unless outputs are compared
-	$(BIN)/python -m pytest
+	$(PYTEST)
 	$(BIN)/python -m tools.notebooks test $(if $(STRICT),--strict)
 
-check: book  ## the slow checks: the built site in a browser
-	$(BIN)/python -m pytest -m slow
+check: book  ## the slow checks: the site and JupyterLab in a browser, installing, the course
+	$(PYTEST) -m slow
 
 lab: $(READY)  ## JupyterLab, on your own copies of the notebooks
 	$(BIN)/python -m tools.notebooks copy

@@ -18,7 +18,14 @@ parse:
 html:
   extra_footer: Text under CC BY 4.0, code under the MIT License. Prices and demand from AEMO.
 
+latex:
+  latex_documents:
+    targetname: book.tex
+
 sphinx:
+  local_extensions:
+    tools.ledger: .
+    tools.printing: .
   extra_extensions:
     - sphinx-mathjax-offline
     - sphinx_exercise
@@ -41,5 +48,11 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     templates_path: [book/_templates]
+    latex_elements:
+      papersize: a4paper
+      figure_align: H
+      extraclassoptions: openany,oneside
+      fvset: '\fvset{fontsize=\footnotesize}'
+    latex_use_xindy: false
     html_context:
       default_mode: auto

@@ -20,6 +20,7 @@ from spikelib.book.inputs import read_inputs
 from spikelib.estimation.progress import Progress
 
 ROOT = Path(__file__).parents[1]
+FIGURES = ROOT / "book" / "figures"  # copies, for the front page and the README
 NOTEBOOKS = sorted([*(ROOT / "book").glob("*.ipynb"), *(ROOT / "book" / "course").glob("*.ipynb")])
 
 
@@ -60,6 +61,8 @@ def test(paths: list[Path], must_be_strict: bool) -> int:
         print(f"\n{path.name}\n{done.stdout}{done.stderr}", flush=True)
         return done.returncode
 
+    # Those with the most code go first, so that the two workers finish at about the same time.
+    paths = sorted(paths, key=lambda path: -sum(len(cell.source) for cell in read(path).cells))
     with ThreadPoolExecutor(2) as pool:
         return int(any(list(pool.map(run, paths))))
 
@@ -75,6 +78,16 @@ def shrink_figures(notebook: NotebookNode) -> None:
                 data["image/png"] = base64.b64encode(smaller.getvalue()).decode()
 
 
+def figures(notebook: NotebookNode) -> dict[str, bytes]:
+    """Return the stored figures by name."""
+    return {
+        cell.metadata.mystnb.figure.name: base64.b64decode(output.data["image/png"])
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        if "image/png" in output.get("data", {})
+    }
+
+
 def store(paths: list[Path]) -> int:
     """Run each notebook and keep its outputs. A notebook that fails is left as it was."""
     if missing := [path.name for path in paths if read_inputs(path.stem).synthetic]:
@@ -88,6 +101,9 @@ def store(paths: list[Path]) -> int:
         notebook.metadata.language_info.pop("version", None)
         shrink_figures(notebook)
         nbformat.write(notebook, path)
+        for name, picture in figures(notebook).items():
+            if (shown_elsewhere := FIGURES / f"{name}.png").exists():
+                shown_elsewhere.write_bytes(picture)
     return 0
 
 
@@ -108,23 +124,27 @@ def spell_out_citations(text: str) -> str:
     return re.sub(r"\{cite:([tp])\}`([^`]+)`", spell, text)
 
 
+def for_jupyterlab(notebook: NotebookNode) -> NotebookNode:
+    """Write out what only the site can show: citations, captions, and links between folders."""
+    cells = []
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = re.sub(r"\]\(\.\./(?=\w+\.ipynb)", "](", spell_out_citations(cell.source))
+        cells.append(cell)
+        if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
+            cells.append(nbformat.v4.new_markdown_cell(f"**Figure.** {caption}"))
+    notebook.cells = cells
+    return notebook
+
+
 def copy(paths: list[Path], folder: Path) -> int:
     """Give the reader copies to work on, and never overwrite one."""
     folder.mkdir(exist_ok=True)
     for path in paths:
         if (folder / path.name).exists():
             print(f"Kept your {folder.name}/{path.name}; delete it to get a fresh copy.")
-            continue
-        notebook, cells = read(path), []
-        for cell in notebook.cells:
-            if cell.cell_type == "markdown":
-                cell.source = spell_out_citations(cell.source)
-            cells.append(cell)
-            # Captions live in cell metadata, which the site shows and JupyterLab does not.
-            if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
-                cells.append(nbformat.v4.new_markdown_cell(f"**Figure.** {caption}"))
-        notebook.cells = cells
-        nbformat.write(notebook, folder / path.name)
+        else:
+            nbformat.write(for_jupyterlab(read(path)), folder / path.name)
     return 0
 
 

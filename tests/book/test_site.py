@@ -1,28 +1,15 @@
 """The built site, in a browser with no network. Run by `make check`."""
 
-import os
 import re
-import shutil
 
 import pytest
 
-from tools.notebooks import ROOT
+from tools.notebooks import NOTEBOOKS, ROOT
 
 pytestmark = pytest.mark.slow
 
 SITE = ROOT / "_build" / "html"
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    names = [os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
-    program = next(filter(None, map(shutil.which, filter(None, names))), None)
-    assert program, "install Chromium, or set CHROMIUM to its path"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture
@@ -70,3 +57,31 @@ def test_a_solution_unfolds_with_its_code(visit):
     solution.locator("button.toggle-button").click()
     answer.wait_for(state="visible")
     assert "hazard after the spike" in answer.inner_text()
+
+
+def test_search_finds_hawkes(visit):
+    page = visit("search")
+    page.goto(page.url + "?q=Hawkes")
+    page.locator("#search-results a[href*='book/hawkes.html']").first.wait_for()
+
+
+def test_the_menu_opens_on_a_phone(visit):
+    page = visit("book/ach", width=390)
+    link = page.locator(".bd-sidebar-primary").get_by_role("link", name="Your own prices")
+    assert not link.is_visible() or link.bounding_box()["x"] < 0
+    page.locator(".bd-header-article .primary-toggle").click()
+    link.click(timeout=5000)
+    page.wait_for_url("**/yours.html")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_each_notebook_can_be_downloaded(path):
+    page = SITE / path.relative_to(ROOT).with_suffix(".html")
+    (link,) = re.findall(
+        r'href="([^"]*\.ipynb)"[^>]*btn-download-source-button', page.read_text("utf-8")
+    )
+    assert (page.parent / link).read_bytes() == path.read_bytes()
+
+
+def test_the_chapters_are_numbered_through_the_parts(visit):
+    assert visit("book/race").locator("article h1").first.inner_text().startswith("7.")

@@ -7,7 +7,7 @@ import pytest
 from spikelib.book.inputs import NEEDS
 from spikelib.data import catalogue
 from spikelib.data.regions import MAINLAND
-from tools.notebooks import NOTEBOOKS, ROOT, banner, read
+from tools.notebooks import FIGURES, NOTEBOOKS, ROOT, banner, figures, read
 
 RESTORE = "restore it with `git checkout book/`, or store it again with `make notebooks`"
 
@@ -47,6 +47,12 @@ def test_each_figure_has_a_caption_and_alt_text(code):
         assert cell.metadata.mystnb.figure.caption and cell.metadata.mystnb.image.alt
 
 
+def test_the_front_pages_figures_are_the_chapters():
+    stored = {name: png for path in NOTEBOOKS for name, png in figures(read(path)).items()}
+    copies = list(FIGURES.glob("*.png"))
+    assert copies and all(copy.read_bytes() == stored[copy.stem] for copy in copies), RESTORE
+
+
 def test_it_stays_small(path, code):
     assert path.stat().st_size < 1_200_000
     visible = [cell for cell in code if "hide-input" not in cell.metadata.get("tags", [])]
@@ -54,7 +60,7 @@ def test_it_stays_small(path, code):
 
 
 def test_it_is_in_the_contents_and_fetch_gets_its_data(path):
-    assert re.search(rf"file: book/{path.stem}$", (ROOT / "_toc.yml").read_text(), re.M)
+    assert re.search(rf"file: book/(course/)?{path.stem}$", (ROOT / "_toc.yml").read_text(), re.M)
     fetched = {file.name for file in catalogue.book_files()}
     for span in NEEDS[path.stem].prices:
         assert {file.name for file in catalogue.price_files(*span, MAINLAND)} <= fetched

@@ -32,8 +32,8 @@ class SplineLogitResult:
     nobs : int
         The number of rows that entered the likelihood.
     nparams : float
-        The *effective* number of parameters: the trace of (H + P)⁻¹H, where H is the information
-        and P the penalty's matrix.
+        The *effective* number of parameters: the trace of (I + Ω)⁻¹I, where I is the information
+        and Ω the penalty's matrix.
     aic, bic : float
         With that number.
     converged : bool

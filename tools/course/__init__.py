@@ -1,0 +1,1 @@
+"""Teaching material, made from the book's own notebooks: `python -m tools.course`."""
