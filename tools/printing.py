@@ -3,9 +3,11 @@
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
+_FIRST_APPENDIX = "book/likelihood"
 _COLUMNS = 96  # of text that fit on a line
 
 
@@ -22,6 +24,12 @@ class ForPaper(SphinxPostTransform):
                 and "tag_hide-input" in cell.parent["classes"]
             ):
                 cell.parent.remove(cell)
+        for section in list(self.document.findall(nodes.section)):
+            if section[0].astext() == "Checks on the text":  # it holds nothing but folded code
+                section.parent.remove(section)
+        for start in list(self.document.findall(addnodes.start_of_file)):
+            if start["docname"] == _FIRST_APPENDIX:
+                start.insert(0, nodes.raw("", r"\appendix", format="latex"))
         for image in self.document.findall(nodes.image):
             image["width"] = "80%"
         for block in list(self.document.findall(nodes.literal_block)):
