@@ -61,8 +61,8 @@ def test(paths: list[Path], must_be_strict: bool) -> int:
         print(f"\n{path.name}\n{done.stdout}{done.stderr}", flush=True)
         return done.returncode
 
-    # Those with the most code go first, so that the two workers finish at about the same time.
-    paths = sorted(paths, key=lambda path: -sum(len(cell.source) for cell in read(path).cells))
+    # The largest go first, so that the two workers finish at about the same time.
+    paths = sorted(paths, key=lambda path: -path.stat().st_size)
     with ThreadPoolExecutor(2) as pool:
         return int(any(list(pool.map(run, paths))))
 

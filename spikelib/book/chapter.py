@@ -50,6 +50,10 @@ class Chapter:
         """Stand in for :func:`spikelib.load_macro`, for a span that the banner names."""
         return _look_up(self._inputs.macro, (first, last), "load_macro")
 
+    def size(self, full: Data, small: Data) -> Data:
+        """Choose a span or a number of draws. A synthetic run takes the small one, for speed."""
+        return small if self.synthetic else full
+
     def show(self, figure: Figure) -> None:
         """Show a figure that was drawn from the chapter's data."""
         if self.synthetic:
@@ -95,6 +99,7 @@ class Chapter:
             lines = [
                 "SYNTHETIC DATA. The real data is not in the data folder, so every result below",
                 f"comes from a simulated {world}, while the text describes the real one.",
+                "Some fits and simulations are also smaller than the text says.",
                 "For the real data, run `make data` (or `spikelib fetch`) and restart the kernel.",
             ]
         else:
