@@ -46,6 +46,8 @@ sphinx:
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     html_static_path: [book/_static]
+    # A summary needs a fetch, which a browser refuses when the site is opened from a folder.
+    html_show_search_summary: false
     html_css_files: [book.css]
     templates_path: [book/_templates]
     latex_elements:

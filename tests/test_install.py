@@ -37,7 +37,7 @@ def test_it_installs_without_the_books_tools_and_runs(tmp_path, monkeypatch, pac
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     python, pins = tmp_path / "env/bin/python", ROOT / "requirements.txt"
     run(python, "-m", "pip", "install", "--no-compile", "-c", pins, package(tmp_path), cwd=tmp_path)
-    installed = run(python, "-m", "pip", "freeze", cwd=tmp_path).lower()
+    installed = run(python, "-m", "pip", "list", "--format=freeze", cwd=tmp_path).lower()
     assert not re.search("jupyter|sphinx|ipython|pytest", installed)
     assert str(tmp_path) in run(python, "-c", "import spikelib; print(spikelib)", cwd=tmp_path)
 

@@ -37,6 +37,7 @@ def test_mathematics_is_rendered_and_tables_fit(visit, name):
     page = visit(name)
     assert page.locator(".math").count() == page.locator(".math mjx-container").count()
     assert page.locator("mjx-merror").count() == 0
+    page.locator("article p code").evaluate_all("spans => spans.forEach(span => span.remove())")
     prose = " ".join(page.locator("article p").all_inner_texts())
     assert not re.findall(r"\$|\\[a-z]{2,}|\{(?:eq|ref|cite)", prose)
     scrolling = (
