@@ -89,11 +89,7 @@ def _market(options: argparse.Namespace) -> tuple[Market, bool]:
     """Return the market, and whether it is synthetic."""
     if options.files:
         market, pieces = files.read(options)
-        for target in filter(None, (options.output, options.plot)):
-            if target.exists() and any(
-                Path(p.file).is_file() and target.samefile(p.file) for p in pieces
-            ):
-                raise ValueError(f"{target} is one of the files to read; write to another")
+        _check_apart(options, [Path(piece.file) for piece in pieces])  # those in folders too
         return market, False
     try:
         market, synthetic = load_market(*_BOOK_YEARS), False
@@ -135,14 +131,19 @@ def _check_targets(options: argparse.Namespace) -> None:
     for target in filter(None, (options.output, options.plot)):
         if target.is_dir() or not target.absolute().parent.is_dir():
             raise ValueError(f"cannot write {target}: it must be a file in a folder that exists")
-        if target.exists() and any(f.is_file() and target.samefile(f) for f in options.files):
-            raise ValueError(f"{target} is one of the files to read; write to another")
+    _check_apart(options, options.files)
     if options.output and options.output.suffix.lower() in (*TABLES[2:], *_PICTURES, ".zip"):
         raise ValueError(f"--output writes CSV, so it cannot be called {options.output}")
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, not be {options.plot}")
     if options.plot and not importlib.util.find_spec("matplotlib"):
         raise ValueError("--plot needs matplotlib; run `python -m pip install matplotlib`")
+
+
+def _check_apart(options: argparse.Namespace, inputs: list[Path]) -> None:
+    for target in filter(None, (options.output, options.plot)):
+        if target.exists() and any(path.is_file() and target.samefile(path) for path in inputs):
+            raise ValueError(f"{target} is one of the files to read; write to another")
 
 
 def _percent(chance: float) -> str:

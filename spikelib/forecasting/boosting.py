@@ -18,9 +18,7 @@ _QUIET_STRIDE = 7  # shares no factor with the rows of a day, so every time of d
 class Boosting(Entrant):
     """One set of trees for all regions, which also sees the region and the last outcome."""
 
-    def __init__(
-        self, history: History, rows: slice, stride: int = _QUIET_STRIDE, **settings: Any
-    ) -> None:
+    def __init__(self, history: History, rows: slice, **settings: Any) -> None:
         from sklearn.ensemble import HistGradientBoostingClassifier  # slow to import
 
         fitted = history.y.iloc[rows].notna().to_numpy()
@@ -31,12 +29,12 @@ class Boosting(Entrant):
         self._edges = {name: np.unique(balanced_quantiles(v, y, levels)) for name, v in z.items()}
         # Most rows are calm, far below the threshold and long after a spike. One stands for many.
         quiet = (y == 0) & (z["price"] < -0.5) & (z["spikes_hours"] < -5)
-        kept = ~quiet | (np.nonzero(fitted)[0] % stride == 0)
+        kept = ~quiet | (np.nonzero(fitted)[0] % _QUIET_STRIDE == 0)
         self.trees = HistGradientBoostingClassifier(
             early_stopping=False, random_state=0, **(_FIXED | SETTINGS | settings)
         )
         features = self.features(history, rows, fitted)[kept]
-        self.trees.fit(features, y[kept], sample_weight=np.where(quiet, stride, 1)[kept])
+        self.trees.fit(features, y[kept], sample_weight=np.where(quiet, _QUIET_STRIDE, 1)[kept])
         self.results = [self.trees]
 
     def features(self, history: History, rows: slice, cells: np.ndarray) -> np.ndarray:

@@ -8,15 +8,6 @@ from tests.files import HEADER, aemo_month, aemo_rows, write
 ROWS = aemo_rows("2012-01-01 00:00", [20.5, -1000, 1234.5, 100])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(*texts, **options):
-        paths = [write(tmp_path, f"{i}.csv", text) for i, text in enumerate(texts)]
-        return sl.read_market(paths, **options)
-
-    return read
-
-
 @pytest.mark.parametrize("prices", [[20], [20, 30, 40]])
 def test_midnight_on_new_years_day_belongs_to_the_old_year(read, prices):
     price = read(HEADER + aemo_rows("2012-01-01 00:00", prices)).price

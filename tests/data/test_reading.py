@@ -20,15 +20,6 @@ def table(times=TIMES, prices=PRICES, header="time,price", separator=","):
     return "\n".join([header.replace(",", separator), *rows]) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(*texts, **options):
-        paths = [write(tmp_path, f"{i}.csv", text) for i, text in enumerate(texts)]
-        return sl.read_market(paths, **options)
-
-    return read
-
-
 def check(market, zone=None):
     assert list(market.price.index) == list(pd.DatetimeIndex(TIMES, tz=zone))
     assert market.price.iloc[:, 0].tolist() == PRICES
